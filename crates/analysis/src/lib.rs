@@ -1,0 +1,1 @@
+//! Closure, enforceability, reports and pictures of a policy.
