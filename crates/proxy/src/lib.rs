@@ -1,1 +1,9 @@
 //! The server.
+#![allow(unused, clippy::todo, reason = "interface only")]
+
+mod api;
+mod host;
+mod session;
+mod stream;
+
+pub use api::*;
