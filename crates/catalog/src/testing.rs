@@ -1,0 +1,1 @@
+//! Small catalogs for unit tests, made without a server.
