@@ -3,9 +3,11 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, LazyLock};
 
+use pgverdict_catalog::Catalog;
+use pgverdict_proxy::{Config, Engines};
 use tokio_postgres::Client;
 
-use crate::{Cluster, block_on, connect, rows};
+use crate::{Cluster, Project, block_on, connect, rows};
 
 /// A database that lasts as long as its cluster. A clone is the same database.
 #[derive(Clone, Debug)]
@@ -66,6 +68,13 @@ impl Database {
     /// Runs statements as the superuser, on a new connection, and returns their [`rows`].
     pub fn execute(&self, sql: &str) -> Vec<String> {
         block_on(async { rows(&self.connect().await, sql).await })
+    }
+
+    /// Its catalog, as the proxy would read it now.
+    pub fn catalog(&self) -> Arc<Catalog> {
+        let project = Project::new(self, "", &[]);
+        let config = Config::load(&project.path("pgverdict.toml")).unwrap();
+        block_on(async { Engines::read_catalogs(&config).await }).unwrap().remove(0).1
     }
 }
 

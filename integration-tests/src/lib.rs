@@ -5,15 +5,18 @@
 //! - `proxy`: `pgverdict serve` as a child process.
 //! - `process`: any server as a child process, and the outcome of any command.
 //! - `client`: connections, and their answers as text.
+//! - `judge`: an engine in the test's own process.
 
 mod client;
 mod database;
+mod judge;
 mod process;
 mod project;
 mod proxy;
 
 pub use client::{block_on, connect, error, rows, try_connect};
 pub use database::Database;
+pub use judge::Judge;
 pub use pgverdict::throwaway::{Account, Cluster};
 pub use process::{Outcome, Server, eventually, free_port, pg_client, pgverdict, run, run_with_input};
 pub use project::{PASSWORD, Project, verifier};

@@ -1,0 +1,47 @@
+//! An engine in the test's own process.
+
+use std::sync::Arc;
+
+use pgverdict_catalog::Catalog;
+use pgverdict_engine::{Context, Engine, Limits, Memo, Subject, Verdict};
+use pgverdict_policy::{Diagnostic, Missing, Policy, SourceFile};
+use pgverdict_sql::{Scan, SearchPath};
+
+use crate::Database;
+
+/// An engine for the database `app`, with the default search path.
+pub struct Judge {
+    pub engine: Engine,
+    pub path: Arc<SearchPath>,
+}
+
+impl Judge {
+    /// Reads the catalog of a new database.
+    pub fn new(schema: &str, policy: &str) -> Self {
+        Self::compile(&Database::new(schema).catalog(), policy).unwrap_or_else(|mistakes| panic!("{mistakes:#?}"))
+    }
+
+    /// Touches no database, so one catalog can serve many policies quickly.
+    pub fn compile(catalog: &Arc<Catalog>, policy: &str) -> Result<Self, Vec<Diagnostic>> {
+        let files = [SourceFile { name: "policy.sql".to_owned(), text: policy.to_owned() }];
+        let policy = Policy::compile(&files, &[("app".to_owned(), catalog.clone())], Missing::Fail)?;
+        let engine = Engine::new(policy.database("app").unwrap().clone(), Limits::default());
+        Ok(Self { engine, path: Arc::new(SearchPath::parse("public", "postgres").unwrap()) })
+    }
+
+    pub fn subject(&self, name: &str) -> Subject {
+        self.engine.subject(name, &[]).unwrap_or_else(|| panic!("the policy has no {name}"))
+    }
+
+    pub fn context<'a>(&'a self, subject: &'a Subject) -> Context<'a> {
+        Context { subject, path: &self.path, locale: Default::default(), prepared: &|_| None }
+    }
+
+    /// The verdict on one statement. Its probe, if it has one, is not run.
+    pub fn judge(&self, subject: &Subject, sql: &str) -> Verdict {
+        let mut scan = Scan::default();
+        scan.read(sql)?;
+        assert_eq!(scan.len(), 1, "not one statement: {sql}");
+        self.engine.judge(scan.statement(sql, 0).unwrap(), &self.context(subject), &mut Memo::default())
+    }
+}
