@@ -7,6 +7,18 @@ pub struct Span {
     pub end: usize,
 }
 
+impl Span {
+    /// The part of `text` that it covers.
+    pub fn of(self, text: &str) -> &str {
+        text.get(self.start..self.end).unwrap_or_default()
+    }
+
+    /// From its start to the end of `last`.
+    pub fn to(self, last: Self) -> Self {
+        Self { start: self.start, end: last.end.max(self.end) }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -15,4 +27,35 @@ pub struct Error {
     pub message: String,
     pub span: Option<Span>,
     pub hint: Option<String>,
+}
+
+impl Error {
+    pub(crate) fn new(code: &'static str, message: impl Into<String>, span: Span) -> Self {
+        Self { code, message: message.into(), span: Some(span), hint: None }
+    }
+
+    pub(crate) fn syntax(message: impl Into<String>, span: Span) -> Self {
+        Self::new("42601", message, span)
+    }
+
+    pub(crate) fn unsupported(what: impl std::fmt::Display, span: Span) -> Self {
+        Self::new("0A000", format!("pgverdict does not support {what}"), span)
+    }
+
+    pub(crate) fn too_deep(span: Span) -> Self {
+        Self::new("54001", "statement is nested too deeply", span)
+    }
+
+    pub(crate) fn too_complex(span: Span) -> Self {
+        Self::new("54001", "statement is too complex", span)
+    }
+
+    pub(crate) fn with_hint(self, hint: Option<String>) -> Self {
+        Self { hint, ..self }
+    }
+
+    /// Points it at `span`, unless it points somewhere already.
+    pub(crate) fn at(self, span: Span) -> Self {
+        Self { span: self.span.or(Some(span)), ..self }
+    }
 }
