@@ -1,0 +1,46 @@
+//! The list of commands.
+
+use clap::{Parser, Subcommand};
+
+use crate::Status;
+use crate::commands::{catalog, completions, man, passwd, serve};
+
+/// An authorization proxy for PostgreSQL
+///
+/// Applications connect to pgverdict instead of PostgreSQL. It forwards a statement unchanged if the user's
+/// permissions already give them everything that its answer reveals, and otherwise refuses it with a reason.
+#[derive(Debug, Parser)]
+#[command(name = "pgverdict", bin_name = "pgverdict", version, max_term_width = 100, after_help = EXAMPLES)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  pgverdict demo
+  pgverdict check --as alice 'SELECT name FROM doctor'
+  pgverdict serve --config /etc/pgverdict/pgverdict.toml
+
+Exit status: 0 for success, 1 when the answer is no, 2 for trouble.";
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    Serve(serve::Serve),
+    Passwd(passwd::Passwd),
+    Catalog(catalog::Catalog),
+    Completions(completions::Completions),
+    Man(man::Man),
+}
+
+impl Command {
+    pub(crate) fn run(self) -> miette::Result<Status> {
+        match self {
+            Self::Serve(command) => command.run(),
+            Self::Passwd(command) => command.run(),
+            Self::Catalog(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
+        }
+    }
+}
