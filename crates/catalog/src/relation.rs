@@ -69,6 +69,8 @@ pub struct Column {
     pub default: Option<String>,
     /// Whether `default` computes it from the row's other columns.
     pub generated: bool,
+    /// A virtual generated column: `default` is evaluated when it is read, so reading it can fail.
+    pub computed_on_read: bool,
     pub identity: bool,
 }
 

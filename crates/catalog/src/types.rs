@@ -78,8 +78,9 @@ pub struct Type {
     pub array: Option<TypeId>,
     /// Its default collation's OID; `None` if it is not collatable.
     pub collation: Option<u32>,
-    /// The functions outside PostgreSQL itself that the server may run to make a value of it: those of a domain's
-    /// checks, a base type's input function, a range's canonical function.
+    /// Its input function reads a text alike under all settings.
+    pub immutable_input: bool,
+    /// The functions that a domain's checks call.
     pub functions: Vec<FunctionId>,
 }
 

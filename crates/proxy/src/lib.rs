@@ -7,3 +7,4 @@ mod session;
 mod stream;
 
 pub use api::*;
+pub mod introspect;
