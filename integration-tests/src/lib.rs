@@ -5,6 +5,8 @@
 //! - `proxy`: `pgverdict serve` as a child process.
 //! - `process`: any server as a child process, and the outcome of any command.
 //! - `client`: connections, and their answers as text.
+//! - `wire`: a client of raw messages.
+//! - `python`: the tests' Python, and the Django application.
 //! - `judge`: an engine in the test's own process.
 
 mod client;
@@ -13,6 +15,8 @@ mod judge;
 mod process;
 mod project;
 mod proxy;
+mod python;
+mod wire;
 
 pub use client::{block_on, connect, error, rows, try_connect};
 pub use database::Database;
@@ -21,6 +25,8 @@ pub use pgverdict::throwaway::{Account, Cluster};
 pub use process::{Outcome, Server, eventually, free_port, pg_client, pgverdict, run, run_with_input};
 pub use project::{PASSWORD, Project, verifier};
 pub use proxy::Proxy;
+pub use python::{django, python};
+pub use wire::{Reply, Wire, message};
 
 /// The root of the repository.
 pub fn repository() -> &'static std::path::Path {

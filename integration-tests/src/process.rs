@@ -3,18 +3,18 @@
 use std::fs;
 use std::io::{Seek, Write};
 use std::net::TcpStream;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use pgverdict::throwaway::{self, Watchdog, without_libpq_environment};
+use pgverdict::throwaway::{self, Process, without_libpq_environment};
 use tempfile::NamedTempFile;
 
 use crate::PASSWORD;
 
 /// How long to wait for what should happen at once. It only keeps a broken test from hanging.
-const PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The command line under test. Cargo builds it beside the folder of the test binaries.
 pub fn pgverdict() -> Command {
@@ -26,10 +26,10 @@ pub fn pgverdict() -> Command {
     command
 }
 
-/// One of PostgreSQL's clients, such as `psql` or `pgbench`, with the connection in its environment.
+/// One of PostgreSQL's clients, such as `psql`, or any other program, with a connection in libpq's variables.
 pub fn pg_client(program: &str, port: u16, user: &str, database: &str) -> Command {
     let mut command = Command::new(throwaway::program(program).unwrap_or_else(|error| panic!("{error}")));
-    without_libpq_environment(&mut command).env("LC_ALL", "C").env("PSQLRC", "/dev/null");
+    without_libpq_environment(&mut command).env("LC_MESSAGES", "C").env_remove("LC_ALL").env("PSQLRC", "/dev/null");
     command.env("PGHOST", "127.0.0.1").env("PGPORT", port.to_string()).env("PGCLIENTENCODING", "UTF8");
     command.env("PGUSER", user).env("PGPASSWORD", PASSWORD).env("PGDATABASE", database);
     command
@@ -93,20 +93,16 @@ pub fn run_with_input(command: &mut Command, input: &str) -> Outcome {
 /// If a test panics, its log is printed.
 #[derive(Debug)]
 pub struct Server {
-    child: Child,
+    process: Process,
     log: NamedTempFile,
-    watchdog: Watchdog,
 }
 
 impl Server {
     pub fn spawn(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let output = || log.as_file().try_clone().unwrap();
-        let child = command.stdin(Stdio::null()).stdout(output()).stderr(output()).spawn();
-        let child = child.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-        let mut shell = Command::new("/bin/sh");
-        shell.env("PID", child.id().to_string()).env("LOG", log.path());
-        Self { child, log, watchdog: Watchdog::start(shell, r#"kill -KILL "$PID"; rm -f "$LOG""#).unwrap() }
+        let process = Process::spawn(command.stdin(Stdio::null()).stdout(output()).stderr(output()), log.path());
+        Self { process: process.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}")), log }
     }
 
     /// Spawns it, and waits until it accepts connections on a loopback port.
@@ -120,7 +116,7 @@ impl Server {
     }
 
     pub fn pid(&self) -> u32 {
-        self.child.id()
+        self.process.id()
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -128,17 +124,13 @@ impl Server {
     }
 
     pub fn is_running(&mut self) -> bool {
-        let running = self.child.try_wait().unwrap().is_none();
-        if !running {
-            self.watchdog.dismiss();
-        }
-        running
+        self.process.status().unwrap().is_none()
     }
 
     /// Waits until it exits by itself.
     pub fn wait(&mut self) -> ExitStatus {
         eventually("the server exits", || !self.is_running());
-        self.child.wait().unwrap()
+        self.process.status().unwrap().unwrap()
     }
 
     /// All that it has written to its standard output and error.
@@ -154,9 +146,6 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.watchdog.dismiss();
-        let _ = self.child.kill();
-        let _ = self.child.wait();
         if std::thread::panicking() {
             eprintln!("The log of process {}:\n{}", self.pid(), self.log());
         }

@@ -1,8 +1,10 @@
 //! A PostgreSQL that lasts no longer than the process that started it, for `demo` and for the tests.
 //!
 //! - `programs`: where PostgreSQL's programs are, and as whom they run.
+//! - `process`: any other child process, on the same terms.
 //! - `watchdog`: cleaning up after a process that was killed.
 
+mod process;
 mod programs;
 mod watchdog;
 
@@ -16,8 +18,9 @@ use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+pub use process::Process;
 pub use programs::{Account, program};
-pub use watchdog::Watchdog;
+use watchdog::Watchdog;
 
 /// Why a throwaway PostgreSQL could not be set up.
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
