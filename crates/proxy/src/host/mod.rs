@@ -1,192 +1,175 @@
 //! What the server gives a session.
 
+mod terms;
+
 use std::future::Future;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::SystemTime;
 
-use bytes::BytesMut;
-use pgverdict_catalog::TypeId;
-use pgverdict_engine::{Engine, Refusal, Subject};
-use pgverdict_sql::value::Raw;
+use bytes::Bytes;
+use pgverdict_engine::{Engine, Refusal};
+use tracing::{debug, error};
 
-use crate::stream::Stream;
-
-/// A client that has logged in, with its own connection to the server. Each has had its first ReadyForQuery.
-pub(crate) struct Established {
-    pub(crate) client: Peer,
-    pub(crate) upstream: Peer,
-    pub(crate) login: Login,
-    pub(crate) host: Host,
-}
-
-pub(crate) struct Peer {
-    pub(crate) stream: Stream,
-    /// What was read past the handshake.
-    pub(crate) unread: BytesMut,
-}
-
-pub(crate) struct Login {
-    pub(crate) user: String,
-    /// `None` on a Unix socket.
-    pub(crate) client_addr: Option<IpAddr>,
-    /// The role on the server, which `$user` in a search path stands for.
-    pub(crate) upstream_user: String,
-    /// The `search_path` in force, to which RESET returns.
-    pub(crate) search_path: String,
-    /// The client's other startup settings, judged, by lower-case name: the values to which RESET returns.
-    /// `pgverdict.*` are among them. The server has been given all but `pgverdict.token`, and behind a pooler
-    /// none of `pgverdict.*`.
-    pub(crate) settings: Vec<(String, String)>,
-    /// What `pgverdict.token` among the settings says.
-    pub(crate) token: Option<Claims>,
-    /// The server's ParameterStatus messages.
-    pub(crate) reported: Vec<(String, String)>,
-    /// The server is a pooler in transaction mode: what a session leaves on it can reach another client.
-    pub(crate) pooled: bool,
-}
-
-/// What a verified token says.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Claims {
-    pub(crate) parameters: Vec<(String, String)>,
-    pub(crate) roles: Vec<String>,
-    pub(crate) expires: SystemTime,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SessionLimits {
-    /// Any message from a client that must be held whole.
-    pub(crate) message_bytes: usize,
-    pub(crate) statement_bytes: usize,
-    pub(crate) prepared_statements: usize,
-}
-
-/// Why a session is woken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Signal {
-    /// There is a newer snapshot: call [`Host::refresh`].
-    Reload,
-    /// Leave with 57P01 once no transaction is open. Given once.
-    Drain,
-    /// Leave with 57P01 now.
-    Kill,
-}
-
-/// What SHOW CLIENTS says that a session is doing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Activity {
-    Idle,
-    Active,
-    InTransaction,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Counter {
-    Allowed,
-    Refused,
-    /// Forwarded in observe mode, though it would have been refused.
-    Observed,
-    Probes,
-    /// Bytes from the client.
-    Received,
-    /// Bytes to the client.
-    Sent,
-}
-
-/// One verdict, for the audit log.
-pub(crate) struct Judged<'a> {
-    /// One statement, or the whole text if that does not scan.
-    pub(crate) statement: &'a str,
-    pub(crate) arguments: &'a [Raw<'a>],
-    /// As the client declared them.
-    pub(crate) types: &'a [TypeId],
-    pub(crate) subject: &'a Subject,
-    /// From a token.
-    pub(crate) roles: &'a [String],
-    /// The setting's text.
-    pub(crate) search_path: &'a str,
-    /// The names of the permissions, or the refusal.
-    pub(crate) verdict: Result<&'a [String], &'a Refusal>,
-    pub(crate) probed: bool,
-    /// It carries a token, so its literals and arguments are never logged.
-    pub(crate) secret: bool,
-}
+pub(crate) use self::terms::*;
+use crate::audit;
+use crate::error::{code, hinted, refusal};
+use crate::server::{Admission, Identity, Route, Seat, Snapshot};
+pub(crate) use crate::wire::Peer;
 
 /// One session's hold on the server.
-pub(crate) struct Host {}
+pub(crate) struct Host {
+    seat: Seat,
+    snapshot: Arc<Snapshot>,
+    admission: Admission,
+    /// The user logged in by the auth file, and must stay in it.
+    listed: bool,
+}
 
 impl Host {
+    /// The snapshot is taken after the seat, so a reload either comes before it or signals the seat.
+    pub(crate) fn new(seat: Seat, listed: bool) -> Result<Self, Refusal> {
+        let snapshot = seat.shared.snapshot();
+        let admission = admit(&snapshot, &seat.client.identity, listed)?;
+        Ok(Self { seat, snapshot, admission, listed })
+    }
+
+    pub(crate) fn identity(&self) -> &Identity {
+        &self.seat.client.identity
+    }
+
+    pub(crate) fn route(&self) -> &Route {
+        &self.admission.route
+    }
+
+    /// Notes the key that cancels this session's statements on the server.
+    pub(crate) fn attach(&self, cancel_key: Bytes) {
+        self.seat.client.backend.get_or_init(|| (self.route().upstream.clone(), cancel_key));
+    }
+
     /// The engine of the snapshot that this session last took.
+    #[inline]
     pub(crate) fn engine(&self) -> &Arc<Engine> {
-        todo!()
+        &self.admission.engine
     }
 
     /// Whether there is a newer snapshot. One relaxed load.
+    #[inline]
     pub(crate) fn is_stale(&self) -> bool {
-        todo!()
+        self.seat.client.has(Signal::Reload)
     }
 
     /// Takes the newest snapshot. If that no longer admits this login, gives the fatal error to leave with.
     pub(crate) fn refresh(&mut self) -> Result<(), Refusal> {
-        todo!()
+        self.seat.client.clear(Signal::Reload);
+        let snapshot = self.seat.shared.snapshot();
+        let admission = admit(&snapshot, self.identity(), self.listed).map_err(|refusal| Refusal {
+            message: format!("terminating connection because {}", refusal.message),
+            ..refusal
+        })?;
+        if !self.route().continues_as(&admission.route) {
+            let message = "terminating connection because its server or upstream login has changed";
+            return Err(hinted(code::ADMIN_SHUTDOWN, message, "Connect again."));
+        }
+        (self.snapshot, self.admission) = (snapshot, admission);
+        Ok(())
     }
 
     /// Touches only this session's memory. `Reload` is ready for as long as the session is stale.
+    #[inline]
     pub(crate) fn poll_signal(&mut self, cx: &mut Context<'_>) -> Poll<Signal> {
-        todo!()
+        self.seat.client.poll_signal(cx)
     }
 
+    #[inline]
     pub(crate) fn limits(&self) -> SessionLimits {
-        todo!()
+        self.snapshot.config.limits.session
     }
 
     /// Whether refused statements are to be recorded and forwarded. A refresh can change it.
+    #[inline]
     pub(crate) fn observing(&self) -> bool {
-        todo!()
+        self.admission.observing
     }
 
     /// A plain store to this session's memory.
+    #[inline]
     pub(crate) fn count(&self, counter: Counter, amount: u64) {
-        todo!()
+        self.seat.client.count(counter, amount);
     }
 
+    #[inline]
     pub(crate) fn set_activity(&self, activity: Activity) {
-        todo!()
+        self.seat.client.set_activity(activity);
     }
 
     /// Whether [`Self::audit`] wants verdicts of this kind.
+    #[inline]
     pub(crate) fn audits(&self, allowed: bool) -> bool {
-        todo!()
+        self.snapshot.config.audit.as_ref().is_some_and(|audit| audit.allowed_too || !allowed)
     }
 
     /// Never blocks. An error means that the log cannot be written and the statement must be refused with it.
     pub(crate) fn audit(&self, judged: &Judged<'_>) -> Result<(), Refusal> {
-        todo!()
+        let wanted = self.snapshot.config.audit.as_ref().filter(|_| self.audits(judged.verdict.is_ok()));
+        let Some(config) = wanted else { return Ok(()) };
+        let record = audit::describe(judged, &self.seat.client, &self.admission, config.literals);
+        if self.seat.shared.audit.write(&record, config.buffer_bytes) || !config.refuse_when_full {
+            return Ok(());
+        }
+        Err(hinted(code::IO_ERROR, "the proxy cannot write its audit log", "The proxy's log has the cause."))
     }
 
     pub(crate) fn verify_token(&self, token: &str) -> Result<Claims, Refusal> {
-        todo!()
+        self.snapshot.credentials.tokens.verify(token)
     }
 
     /// Asks at once for the schema to be compared with the catalog. The future, which may be dropped, ends when a
     /// comparison begun after the call is over, and any new snapshot published.
     pub(crate) fn check_schema(&self) -> impl Future<Output = ()> + use<> {
-        async { todo!() }
+        self.seat.shared.check_schema()
     }
 
     /// Asks the server to cancel what this session is running, without waiting.
     pub(crate) fn cancel_upstream(&self) {
-        todo!()
+        let Some((upstream, key)) = self.seat.client.backend.get().cloned() else { return };
+        tokio::spawn(async move {
+            if let Err(error) = upstream.cancel(&key).await {
+                debug!("cannot cancel a statement on {upstream}: {error}");
+            }
+        });
     }
 
+    pub(crate) fn prover(&self) -> Prover {
+        Prover { session: self.seat.client.id }
+    }
+}
+
+fn admit(snapshot: &Snapshot, Identity { user, database, .. }: &Identity, listed: bool) -> Result<Admission, Refusal> {
+    if listed && !snapshot.credentials.users.contains_key(user) {
+        return Err(refusal(code::INVALID_AUTHORIZATION, format!("user \"{user}\" was removed")));
+    }
+    snapshot.admit(user, database)
+}
+
+/// The way to a worker's proof threads.
+#[derive(Clone, Copy)]
+pub(crate) struct Prover {
+    session: u64,
+}
+
+impl Prover {
     /// Runs `proof` on a thread with a stack that is deep enough. An error if it panicked.
     pub(crate) fn prove<T, F>(&self, proof: F) -> impl Future<Output = Result<T, Refusal>> + use<T, F>
     where
         T: Send + 'static,
         F: FnOnce() -> T + Send + 'static,
     {
-        async { todo!() }
+        let (running, session) = (tokio::task::spawn_blocking(proof), self.session);
+        async move {
+            running.await.map_err(|_| {
+                error!(session, "a proof failed to finish; this is a bug in pgverdict");
+                refusal(code::INTERNAL_ERROR, "pgverdict failed to judge the statement")
+            })
+        }
     }
 }

@@ -1,0 +1,130 @@
+//! Follows one database's schema, over a connection of the proxy's own.
+
+use std::future::Future;
+use std::sync::Arc;
+use std::time::Duration;
+
+use pgverdict_catalog::Catalog;
+use tokio_postgres::{Client, SimpleQueryMessage};
+
+use super::snapshot::{Route, Routes};
+use crate::config::DatabaseConfig;
+use crate::error::with_causes;
+use crate::introspect::{self, Fingerprint};
+use crate::{Error, Upstream};
+
+const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
+
+const SESSION_DEFAULTS: &str = "SELECT current_user, pg_catalog.current_setting('search_path'), \
+    pg_catalog.current_setting('server_version_num'), pg_catalog.current_setting('transform_null_equals'), \
+    (SELECT rolsuper FROM pg_catalog.pg_roles WHERE rolname OPERATOR(pg_catalog.=) current_user)";
+const STORED_PATHS: &str = "SELECT setdatabase, setrole, setting \
+    FROM pg_catalog.pg_db_role_setting, pg_catalog.unnest(setconfig) AS setting \
+    WHERE pg_catalog.starts_with(setting, 'search_path=') ORDER BY 1, 2";
+
+pub(super) struct Watch {
+    main: Upstream,
+    by_role: Vec<Upstream>,
+    client: Option<Client>,
+}
+
+/// What was last read of a database.
+#[derive(Clone)]
+pub(super) struct Reading {
+    pub(super) catalog: Arc<Catalog>,
+    pub(super) routes: Arc<Routes>,
+    /// `None` if the database changed while it was read.
+    mark: Option<Mark>,
+}
+
+/// Differs when the schema does, or a default search path.
+#[derive(Clone, PartialEq, Eq)]
+struct Mark(Fingerprint, Vec<Vec<String>>);
+
+impl Watch {
+    pub(super) fn new(config: &DatabaseConfig) -> Result<Self, Error> {
+        let by_role = (0..config.logins.len()).map(|login| config.upstream(Some(login)));
+        Ok(Self { main: config.upstream(None)?, by_role: by_role.collect::<Result<_, _>>()?, client: None })
+    }
+
+    pub(super) fn upstream(&self) -> &Upstream {
+        &self.main
+    }
+
+    /// A new reading, if the database no longer matches `last`.
+    pub(super) async fn check(&mut self, last: &Reading) -> Result<Option<Reading>, Error> {
+        let client = match self.client.take().filter(|client| !client.is_closed()) {
+            Some(client) => client,
+            None => self.main.connect().await?,
+        };
+        if last.mark.as_ref() == Some(&self.mark(&client).await?) {
+            self.client = Some(client);
+            return Ok(None);
+        }
+        drop(client);
+        self.read().await.map(Some)
+    }
+
+    /// On new connections, since an open one keeps the defaults that it began with.
+    pub(super) async fn read(&mut self) -> Result<Reading, Error> {
+        let client = self.main.connect().await?;
+        let before = self.mark(&client).await?;
+        let mut routes = Routes { main: route(&self.main, &client).await?, by_role: Vec::new() };
+        for upstream in &self.by_role {
+            routes.by_role.push(route(upstream, &upstream.connect().await?).await?);
+        }
+        let catalog = within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?;
+        let mark = Some(self.mark(&client).await?).filter(|after| *after == before);
+        self.client = Some(client);
+        Ok(Reading { catalog: Arc::new(catalog), routes: Arc::new(routes), mark })
+    }
+
+    /// `last` with this watch's secrets, if it was read from the same place. It lets a reload go through, and a
+    /// right be revoked, while a database is down.
+    pub(super) fn adopt(&self, last: &Reading) -> Option<Reading> {
+        let renew = |route: &Route, upstream: &Upstream| {
+            route.upstream.same_destination(upstream).then(|| Route { upstream: upstream.clone(), ..route.clone() })
+        };
+        let by_role =
+            self.by_role.iter().map(|upstream| last.routes.by_role.iter().find_map(|old| renew(old, upstream)));
+        let routes = Routes { main: renew(&last.routes.main, &self.main)?, by_role: by_role.collect::<Option<_>>()? };
+        Some(Reading { catalog: last.catalog.clone(), routes: Arc::new(routes), mark: None })
+    }
+
+    async fn mark(&self, client: &Client) -> Result<Mark, Error> {
+        let fingerprint = within(CHECK_TIMEOUT, &self.main, introspect::fingerprint(client)).await?;
+        Ok(Mark(fingerprint, rows(&self.main, client, STORED_PATHS).await?))
+    }
+}
+
+async fn route(upstream: &Upstream, client: &Client) -> Result<Route, Error> {
+    let row = rows(upstream, client, SESSION_DEFAULTS).await?.pop().and_then(|row| <[String; 5]>::try_from(row).ok());
+    let [role, search_path, version, null_equals, superuser] =
+        row.ok_or_else(|| upstream.error("the server did not tell its settings"))?;
+    if upstream.is_pooled() && null_equals != "off" {
+        return Err(upstream.error("transform_null_equals is on, and behind a pooler it cannot be turned off"));
+    }
+    let server_version = version.parse().unwrap_or_default();
+    Ok(Route { upstream: upstream.clone(), role, search_path, server_version, superuser: superuser == "t" })
+}
+
+async fn rows(upstream: &Upstream, client: &Client, sql: &str) -> Result<Vec<Vec<String>>, Error> {
+    let messages = within(CHECK_TIMEOUT, upstream, client.simple_query(sql)).await?;
+    let row = |message: &SimpleQueryMessage| {
+        let SimpleQueryMessage::Row(row) = message else { return None };
+        Some((0..row.len()).map(|column| row.get(column).unwrap_or_default().to_owned()).collect())
+    };
+    Ok(messages.iter().filter_map(row).collect())
+}
+
+async fn within<T, E: std::error::Error>(
+    limit: Duration,
+    upstream: &Upstream,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, Error> {
+    match tokio::time::timeout(limit, work).await {
+        Ok(outcome) => outcome.map_err(|error| upstream.error(with_causes(&error))),
+        Err(_) => Err(upstream.error(format!("no answer within {} s", limit.as_secs()))),
+    }
+}
