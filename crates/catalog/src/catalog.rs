@@ -97,6 +97,15 @@ impl Catalog {
         self.usable_schemas.contains(name)
     }
 
+    /// Whether settings named `prefix.*` may belong to an extension or a language, and not to the application.
+    pub fn reserves_prefix(&self, prefix: &str) -> bool {
+        // Modules that are loaded without CREATE EXTENSION, and whose settings an ordinary role may not be shown.
+        const MODULES: [&str; 7] =
+            ["auth_delay", "auto_explain", "basic_archive", "passwordcheck", "pg_stat_statements", "pgaudit", "sepgsql"];
+        let found = self.contents.reserved_prefixes.iter().map(String::as_str);
+        found.chain(MODULES).any(|reserved| reserved.eq_ignore_ascii_case(prefix))
+    }
+
     pub fn relations(&self) -> impl Iterator<Item = &Relation> {
         self.contents.relations.iter()
     }

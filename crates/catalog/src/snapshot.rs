@@ -28,6 +28,10 @@ pub struct Contents {
     pub operators: Vec<Operator>,
     pub casts: Vec<Cast>,
     pub collations: Vec<Collation>,
+    /// What stands before the dot in the names of settings that an extension or a language may own, in lower case.
+    pub reserved_prefixes: Vec<String>,
+    /// The dotted settings that `ALTER DATABASE` or `ALTER ROLE` gives a value, in lower case.
+    pub preset_settings: Vec<String>,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -9,6 +9,14 @@ SELECT json_build_object(
     'encoding', current_setting('server_encoding'),
     'schemas', ARRAY(SELECT nspname FROM schema ORDER BY 1),
     'unusable_schemas', ARRAY(SELECT nspname FROM schema WHERE NOT has_schema_privilege(oid, 'USAGE') ORDER BY 1),
+    'reserved_prefixes', ARRAY(
+        SELECT lower(split_part(name, '.', 1)) FROM pg_settings WHERE name LIKE '%.%'
+        UNION SELECT lower(extname) COLLATE "default" FROM pg_extension
+        UNION SELECT lower(lanname) COLLATE "default" FROM pg_language WHERE lanispl
+        ORDER BY 1),
+    'preset_settings', ARRAY(
+        SELECT DISTINCT lower(name) FROM pg_db_role_setting, unnest(setconfig) entry, split_part(entry, '=', 1) name
+        WHERE name LIKE '%.%' ORDER BY 1),
     'relations', '[]'::json,
     'types', '[]'::json,
     'functions', '[]'::json,

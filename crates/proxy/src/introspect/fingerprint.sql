@@ -22,6 +22,9 @@ WITH schema AS (
     UNION ALL SELECT oid, -12, xmin FROM pg_cast
     UNION ALL SELECT oid, -13, xmin FROM pg_collation
     UNION ALL SELECT objid, -14, xmin FROM pg_depend WHERE classid = 'pg_proc'::regclass AND deptype = 'e'
+    UNION ALL SELECT oid, -15, xmin FROM pg_extension
+    UNION ALL SELECT oid, -16, xmin FROM pg_language
+    UNION ALL SELECT setrole, -17, xmin FROM pg_db_role_setting
 ), contents(row_text) AS (
     SELECT (oid, nspname, has_schema_privilege(oid, 'USAGE'))::text FROM schema
     UNION ALL SELECT relation::text FROM relation
