@@ -100,8 +100,15 @@ impl Catalog {
     /// Whether settings named `prefix.*` may belong to an extension or a language, and not to the application.
     pub fn reserves_prefix(&self, prefix: &str) -> bool {
         // Modules that are loaded without CREATE EXTENSION, and whose settings an ordinary role may not be shown.
-        const MODULES: [&str; 7] =
-            ["auth_delay", "auto_explain", "basic_archive", "passwordcheck", "pg_stat_statements", "pgaudit", "sepgsql"];
+        const MODULES: [&str; 7] = [
+            "auth_delay",
+            "auto_explain",
+            "basic_archive",
+            "passwordcheck",
+            "pg_stat_statements",
+            "pgaudit",
+            "sepgsql",
+        ];
         let found = self.contents.reserved_prefixes.iter().map(String::as_str);
         found.chain(MODULES).any(|reserved| reserved.eq_ignore_ascii_case(prefix))
     }

@@ -56,6 +56,8 @@ pub enum RelationKind {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
+    /// `attnum`, which counts dropped columns too.
+    pub number: i16,
     pub ty: TypeId,
     /// `atttypmod`: a length, or a precision and scale. -1 for none.
     pub modifier: i32,

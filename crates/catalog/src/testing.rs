@@ -64,6 +64,7 @@ fn table(id: RelationId, (schema, name): (&str, &str), columns: &str, tables: &[
         let [column, ty, options @ ..] = words.as_slice() else { continue };
         table.columns.push(Column {
             name: (*column).into(),
+            number: position as i16 + 1,
             ty: type_id(ty),
             modifier: -1,
             not_null: options.contains(&"key") || options.contains(&"not"),

@@ -19,7 +19,7 @@ WITH RECURSIVE relation AS (
     SELECT d.oid, b.base FROM pg_type d JOIN base_type b ON b.oid = d.typbasetype
 ), columns AS (
     SELECT a.attrelid AS relid, json_agg(json_build_object(
-        'name', a.attname, 'ty', a.atttypid::int8, 'modifier', a.atttypmod,
+        'name', a.attname, 'number', a.attnum, 'ty', a.atttypid::int8, 'modifier', a.atttypmod,
         'not_null', a.attnotnull AND r.relkind <> 'f' AND (a.attrelid, a.attnum) NOT IN (
             SELECT conrelid, conkey[1] FROM pg_constraint WHERE contype = 'n' AND conrelid <> 0 AND NOT convalidated),
         'collation', nullif(nullif(a.attcollation, 0), 100)::int8,

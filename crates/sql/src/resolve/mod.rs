@@ -1,10 +1,39 @@
 //! Types, overloads, and what is known of each built-in.
+//!
+//! - `function`, `operator`, `cast`: what the server makes of each, as a [`Callee`].
+//! - `choose`, `polymorphic`, `coercion`: the rules of the manual's chapter "Type Conversion".
+//! - `call`: from the chosen overloads to a [`Resolved`].
+//! - `allowed`: the functions that need no grant.
+//! - `hazard`, `safety`: the calls that cannot fail, and under what conditions.
+//! - `metadata`, `settings`: the system catalogs and the settings that everyone may read.
 
-use pgverdict_catalog::{CastContext, Catalog, FunctionKind, Relation, TypeId};
+mod allowed;
+mod call;
+mod cast;
+mod choose;
+mod coercion;
+mod function;
+mod hazard;
+mod metadata;
+mod operator;
+mod polymorphic;
+mod safety;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod words;
+
+pub use metadata::is_public_metadata;
+use pgverdict_catalog::{Catalog, Collation, FunctionKind, TypeId};
+pub use safety::{preserves_when, safe_when};
+pub use settings::is_public_setting;
 
 use crate::Error;
 use crate::tree::{Callee, Comparison};
 use crate::value::Sort;
+
+/// In a template, marks a call that no SQL can express on every search path. The printer refuses it.
+pub(crate) const UNPRINTABLE: char = '\0';
 
 /// What is known of an argument's type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +59,9 @@ pub enum Collating {
     Default,
     /// Certainly one deterministic collation.
     Deterministic,
-    /// A nondeterministic one, a conflict, or we cannot tell.
+    /// Certainly one nondeterministic collation.
+    Nondeterministic,
+    /// A conflict, or we cannot tell.
     Other,
 }
 
@@ -51,7 +82,7 @@ pub struct Invocation<'a> {
 /// What the server makes of a call, an operator or a cast.
 #[derive(Clone, Debug)]
 pub struct Resolved {
-    /// The plain call, with one hole for each argument as written. Its template, needs and hazard include the
+    /// The plain call, with one hole for each argument as written. Its needs and hazard include the
     /// implicit casts of the arguments.
     pub callee: Callee,
     /// `None` unless certain.
@@ -101,68 +132,63 @@ impl<'a> Resolver<'a> {
     }
 
     /// By its name in the catalog: `int4`, not `integer`.
-    pub fn type_named(&self, _schema: Option<&str>, _name: &str) -> Result<TypeId, Error> {
-        todo!()
+    pub fn type_named(&self, schema: Option<&str>, name: &str) -> Result<TypeId, Error> {
+        let found = self.schemas(schema)?.find_map(|schema| self.catalog.type_named(schema, name));
+        found.map(|ty| ty.id).ok_or_else(|| error("42704", format!("type \"{}\" does not exist", dotted(schema, name))))
     }
 
-    pub fn collation_named(&self, _schema: Option<&str>, _name: &str) -> Result<&'a pgverdict_catalog::Collation, Error> {
-        todo!()
+    pub fn collation_named(&self, schema: Option<&str>, name: &str) -> Result<&'a Collation, Error> {
+        self.schemas(schema)?.find_map(|schema| self.catalog.collation_named(schema, name)).ok_or_else(|| {
+            let (name, encoding) = (dotted(schema, name), &self.catalog.contents().encoding);
+            error("42704", format!("collation \"{name}\" for encoding \"{encoding}\" does not exist"))
+        })
     }
 
-    /// A function-style cast, such as `text(x)`, resolves here too.
-    pub fn function(&self, _call: &Invocation<'_>) -> Result<Resolved, Error> {
-        todo!()
+    /// Where a name is looked for, in order.
+    fn schemas<'s>(&'s self, written: Option<&'s str>) -> Result<impl Iterator<Item = &'s str> + Clone, Error> {
+        match written {
+            Some(schema) if !self.catalog.is_usable_schema(schema) => {
+                Err(if self.catalog.schemas().any(|known| known == schema) {
+                    error("42501", format!("permission denied for schema {schema}"))
+                } else {
+                    error("3F000", format!("schema \"{schema}\" does not exist"))
+                })
+            }
+            _ => {
+                let path = self.path.iter().map(String::as_str);
+                let path = path.filter(move |schema| written.is_none() && self.catalog.is_usable_schema(schema));
+                Ok(written.into_iter().chain(path))
+            }
+        }
     }
 
-    /// `left` is `None` for a prefix operator. The template is `(left OPERATOR(schema.name) right)`.
-    pub fn operator(
-        &self,
-        _schema: Option<&str>,
-        _name: &str,
-        _left: Option<Operand>,
-        _right: Operand,
-        _collating: Collating,
-    ) -> Result<Resolved, Error> {
-        todo!()
-    }
-
-    /// `left op ANY (array)`, or `ALL`. The second of `arguments` is the array's type, and `comparison` is that of
-    /// `left` with an element.
-    pub fn array_operator(
-        &self,
-        _schema: Option<&str>,
-        _name: &str,
-        _all: bool,
-        _operands: [Operand; 2],
-        _collating: Collating,
-    ) -> Result<Resolved, Error> {
-        todo!()
-    }
-
-    /// Converts to a type with a modifier (an `atttypmod`, or -1). `None` if there is nothing to do: the operand has the
-    /// type already, or is untyped and the type's input function does it all.
-    pub fn cast(&self, _from: Operand, _to: TypeId, _modifier: i32, _context: CastContext) -> Result<Option<Callee>, Error> {
-        todo!()
-    }
-
-    /// The `atttypmod` that these numbers in parentheses give the type: `varchar(10)`, `numeric(5, 2)`.
-    pub fn modifier(&self, _ty: TypeId, _numbers: &[i32]) -> Result<i32, Error> {
-        todo!()
-    }
-
-    /// `construct` is what a message calls it: `CASE`, `UNION`.
-    pub fn common_type(&self, _operands: &[Operand], _construct: &str) -> Result<Common, Error> {
-        todo!()
-    }
-
-    /// TABLESAMPLE's method, and the types of its arguments. The template is `schema.method(arguments)`.
-    pub fn sample_method(&self, _schema: Option<&str>, _name: &str, _arguments: usize) -> Result<Resolved, Error> {
-        todo!()
+    /// What the server's messages call the type.
+    fn describe(&self, operand: Operand) -> String {
+        let Operand::Known(ty) = operand else { return "unknown".into() };
+        match ty {
+            TypeId::BOOL => "boolean".into(),
+            TypeId::INT2 => "smallint".into(),
+            TypeId::INT4 => "integer".into(),
+            TypeId::INT8 => "bigint".into(),
+            TypeId::FLOAT4 => "real".into(),
+            TypeId::FLOAT8 => "double precision".into(),
+            TypeId::BPCHAR => "character".into(),
+            TypeId::VARCHAR => "character varying".into(),
+            TypeId::TIME => "time without time zone".into(),
+            TypeId::TIMESTAMP => "timestamp without time zone".into(),
+            TypeId::TIMESTAMPTZ => "timestamp with time zone".into(),
+            _ => match self.catalog.element_type(ty).filter(|&element| self.catalog.array_type(element) == Some(ty)) {
+                Some(element) => format!("{}[]", self.describe(Operand::Known(element))),
+                None => self.catalog.ty(ty).map_or_else(|| ty.0.to_string(), |ty| ty.name.clone()),
+            },
+        }
     }
 }
 
-/// Whether everyone may read this column of a system relation, or with `None` count its rows: it holds schema
-/// metadata, and no data, statements or secrets.
-pub fn is_public_metadata(_relation: &Relation, _column: Option<usize>) -> bool {
-    todo!()
+fn error(code: &'static str, message: String) -> Error {
+    Error { code, message, span: None, hint: None }
+}
+
+fn dotted(schema: Option<&str>, name: &str) -> String {
+    schema.map_or_else(|| name.to_owned(), |schema| format!("{schema}.{name}"))
 }

@@ -82,7 +82,11 @@ impl Reader {
             (_, Raw::Text(text)) => self.parse(text, locale)?,
             (_, Raw::Binary(bytes)) => self.receive(bytes, locale)?,
         };
-        if self.modifier < 0 { Some(Datum(value)) } else { value.modified(self.modifier, self.server_is_utf8).map(Datum) }
+        if self.modifier < 0 {
+            Some(Datum(value))
+        } else {
+            value.modified(self.modifier, self.server_is_utf8).map(Datum)
+        }
     }
 
     /// Reads an array of this type, and gives each element to `each` until that returns false. `None` as for `read`,
