@@ -79,10 +79,7 @@ fn text_meets(text: &str, requirement: Requirement) -> bool {
         Requirement::SimpleRegex => text.len() <= LONGEST_REGEX && is_simple_regex(text.as_bytes()),
         Requirement::AtMostBytes(most) => text.len() <= most,
         Requirement::OneOf(words) => words.iter().any(|word| word.eq_ignore_ascii_case(text)),
-        Requirement::SafeDivisor
-        | Requirement::Between(..)
-        | Requirement::ModerateTime
-        | Requirement::SmallInterval => false,
+        _ => false,
     }
 }
 
