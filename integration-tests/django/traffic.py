@@ -10,6 +10,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import ProgrammingError
 from django.test import Client
+from psycopg.errors import InsufficientPrivilege
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "settings")
 django.setup()
@@ -21,7 +22,7 @@ def visitor(tenant_id):
     session = client.session
     session["tenant_id"] = tenant_id
     session.save()
-    client.cookies[settings.SESSION_COOKIE_NAME] = session.session_key
+    client.cookies[settings.SESSION_COOKIE_NAME] = str(session.session_key)
     return client
 
 
@@ -65,8 +66,9 @@ class Trespass(unittest.TestCase):
     def refusal(self, send, *arguments):
         with self.assertRaises(ProgrammingError) as raised:
             send(*arguments)
-        self.assertEqual(raised.exception.__cause__.sqlstate, "42501")
-        return raised.exception.__cause__.diag
+        cause = raised.exception.__cause__
+        assert isinstance(cause, InsufficientPrivilege), cause
+        return cause.diag
 
     def test_a_forgotten_filter_gets_a_hint(self):
         self.assertRegex(self.refusal(visitor(2).get, "/projects/names").message_hint, r"tenant_id\"? = '?2")

@@ -1,0 +1,7 @@
+//! Real clients, through the proxy.
+
+mod django;
+mod drivers;
+mod recipes;
+mod tokio_driver;
+mod tools;
