@@ -40,7 +40,7 @@ impl Engines {
 
     /// The same policy on schemas that have changed. What names a dropped object is lost, with a warning.
     pub(crate) fn recompile(&self, catalogs: &[(String, Arc<Catalog>)], limits: Limits) -> Result<Self, Error> {
-        Ok(Self::new(Policy::compile(&[], catalogs, Missing::Warn).map_err(Error::Policy)?, catalogs, limits))
+        Ok(Self::new(self.policy.recompile(catalogs).map_err(Error::Policy)?, catalogs, limits))
     }
 
     fn new(policy: Policy, catalogs: &[(String, Arc<Catalog>)], limits: Limits) -> Self {
