@@ -33,6 +33,7 @@ pub use auth::{scram_verifier, update_auth_file};
 pub use engines::Engines;
 pub use error::Error;
 pub use server::{init_logging, serve};
+pub use session::{Rehearsal, Rehearsed};
 pub use upstream::Upstream;
 
 pub use self::config::Config;

@@ -1,0 +1,74 @@
+//! Keeps a column that was added under a `*` from the client until the catalog has it.
+//!
+//! A read that is alone in its batch costs nothing: its rows are watched, and withheld if they are too wide. Anything
+//! else could not be taken back, so a guard runs ahead of it and fails if the columns have changed.
+
+use pgverdict_catalog::{Catalog, RelationId, qualified_name, quote_identifier};
+use pgverdict_engine::{Expansion, Permit, Refusal};
+
+use super::expect::Expect;
+use super::{Machine, Need};
+use crate::error::{code, hinted};
+use crate::session::wire::{read, write};
+
+pub(super) fn schema_changed() -> Refusal {
+    hinted(code::NOT_SUPPORTED, "the columns of a table changed after the statement was judged", "Run it again.")
+}
+
+/// An expression that the server accepts only while the relations have the catalog's columns. It is never evaluated,
+/// so it needs no privilege; but reading it locks the relations until the transaction ends.
+pub(super) fn guard(expansion: &Expansion, catalog: &Catalog) -> String {
+    let checks = expansion.relations.iter().filter_map(|&id| catalog.relation(id)).map(|relation| {
+        let name = qualified_name(&relation.schema, &relation.name);
+        let columns: Vec<_> =
+            relation.columns.iter().map(|column| format!("t.{}", quote_identifier(&column.name))).collect();
+        format!(" OR EXISTS (SELECT * FROM {name} UNION ALL SELECT {} FROM {name} t)", columns.join(", "))
+    });
+    std::iter::once("true".to_owned()).chain(checks).collect()
+}
+
+impl Machine {
+    pub(super) fn expansion<'a>(&self, permit: &'a Permit) -> Option<&'a Expansion> {
+        permit.expansion().filter(|_| !self.host.observing())
+    }
+
+    /// The width to watch for, if that is enough for a statement that is alone in its batch.
+    pub(super) fn watched_width(&self, permit: &Permit) -> Option<usize> {
+        self.expansion(permit)?.width.filter(|_| !permit.writes() && permit.effects().is_empty())
+    }
+
+    /// Looks at the start of a DataRow, or at a RowDescription or a CopyOutResponse, of the next statement to end.
+    pub(super) fn watch(&mut self, tag: u8, body: &[u8]) {
+        let run = self.expected.iter().find_map(|expect| if let Expect::Run(run) = expect { Some(run) } else { None });
+        let Some(run) = run.filter(|_| self.withheld.is_none()) else { return };
+        let count = body.get(usize::from(tag == b'H')..).and_then(<[u8]>::first_chunk);
+        let is_new = |(table, number): (u32, i16)| {
+            let relation = self.host.engine().catalog().relation(RelationId(table));
+            number > 0
+                && relation
+                    .is_some_and(|relation| relation.columns.iter().all(|column| column.modifier != i32::from(number)))
+        };
+        if count.map(|&count| usize::from(u16::from_be_bytes(count))) != run.width
+            || tag == b'T' && read::origins(body).any(is_new)
+        {
+            drop(self.host.check_schema());
+            self.withheld = Some(write::error(&schema_changed(), "", self.encoding()));
+        }
+    }
+
+    /// At the ReadyForQuery after a withheld result, gives the error. Tells whether to relay the ReadyForQuery.
+    pub(super) fn release_withheld(&mut self) -> Result<bool, Need> {
+        let Some(error) = self.withheld.take() else { return Ok(true) };
+        if self.status != b'T' {
+            self.to_client.extend(error);
+            Ok(true)
+        } else if self.expected.is_empty() && !self.batch.begun {
+            // The client will take the transaction for aborted, so it must be.
+            self.deny(error, false);
+            self.sync(false);
+            Ok(false)
+        } else {
+            Err(self.end(&schema_changed()))
+        }
+    }
+}
