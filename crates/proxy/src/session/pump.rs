@@ -167,7 +167,7 @@ impl Pump {
         match self.need {
             Need::Input if !self.client.ended => Ok(()),
             Need::Replies => Ok(()),
-            Need::Input | Need::Farewell if machine.farewell() && !machine.is_answered() => Ok(()),
+            Need::Farewell if !machine.farewell() => Ok(()),
             Need::Input | Need::Farewell | Need::End => Err(Need::End),
             Need::Proof => Err(Need::Proof),
             Need::SchemaCheck => {

@@ -62,7 +62,7 @@ impl Machine {
             self.await_replies()?;
         }
         let permit = ruling.verdict.as_ref().ok();
-        let width = permit.and_then(|permit| self.watched_width(permit)).filter(|_| alone);
+        let width = self.watched_width(&ruling).filter(|_| alone);
         let guard = if width.is_none() { self.plan_guard(permit)? } else { None };
         let text = anew.as_ref().map(|anew| match anew {
             Ok(prepared) => self.text_to_prepare(prepared, permit.and_then(|permit| permit.substitute())),
@@ -84,9 +84,12 @@ impl Machine {
         let message = self.blanked_bind(frame, &bind, ruling.effects());
         self.send_bind(&message, name, portal.clone());
         let Some(sequel) = sequel else { return Ok(frame.bytes.len()) };
+        if width.is_some() && !sequel.describes {
+            write::describe_portal(&mut self.to_server, bind.portal);
+        }
         self.to_server.extend_from_slice(sequel.bytes);
-        if sequel.describes {
-            self.expect(Expect::Describe { watched: width.is_some() });
+        if width.is_some() || sequel.describes {
+            self.expect(Expect::Describe { watched: width.is_some(), hidden: !sequel.describes });
         }
         let position = if statement.as_held().is_some() { Position::Same } else { Position::Unknown };
         let cursor = ruling.cursor(source);

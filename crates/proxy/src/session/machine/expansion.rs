@@ -1,7 +1,7 @@
 //! Keeps a column that was added under a `*` from the client until the catalog has it.
 //!
-//! A read that is alone in its batch costs nothing: its rows are watched, and withheld if they are too wide. Anything
-//! else could not be taken back, so a guard runs ahead of it and fails if the columns have changed.
+//! A read that is alone in its batch costs nothing: its rows are withheld if their description shows a new column.
+//! Anything else could not be taken back, so a guard runs ahead of it and fails if the columns have changed.
 
 use pgverdict_catalog::{Catalog, RelationId, qualified_name, quote_identifier};
 use pgverdict_engine::{Expansion, Permit, Refusal};
@@ -9,6 +9,8 @@ use pgverdict_engine::{Expansion, Permit, Refusal};
 use super::expect::Expect;
 use super::{Machine, Need};
 use crate::error::{code, hinted};
+use crate::session::judge::Ruling;
+use crate::session::state::Keyword;
 use crate::session::wire::{read, write};
 
 pub(super) fn schema_changed() -> Refusal {
@@ -33,24 +35,21 @@ impl Machine {
     }
 
     /// The width to watch for, if that is enough for a statement that is alone in its batch.
-    pub(super) fn watched_width(&self, permit: &Permit) -> Option<usize> {
-        self.expansion(permit)?.width.filter(|_| !permit.writes() && permit.effects().is_empty())
+    pub(super) fn watched_width(&self, ruling: &Ruling) -> Option<usize> {
+        let width = self.expansion(ruling.verdict.as_ref().ok()?)?.width;
+        width.filter(|_| ruling.keyword == Keyword::Query && ruling.only_reads())
     }
 
-    /// Looks at the start of a DataRow, or at a RowDescription or a CopyOutResponse, of the next statement to end.
-    pub(super) fn watch(&mut self, tag: u8, body: &[u8]) {
+    /// Looks at the RowDescription of the next statement to end.
+    pub(super) fn watch(&mut self, body: &[u8]) {
         let run = self.expected.iter().find_map(|expect| if let Expect::Run(run) = expect { Some(run) } else { None });
         let Some(run) = run.filter(|_| self.withheld.is_none()) else { return };
-        let count = body.get(usize::from(tag == b'H')..).and_then(<[u8]>::first_chunk);
+        let count = body.first_chunk();
         let is_new = |(table, number): (u32, i16)| {
             let relation = self.host.engine().catalog().relation(RelationId(table));
-            number > 0
-                && relation
-                    .is_some_and(|relation| relation.columns.iter().all(|column| column.modifier != i32::from(number)))
+            number > 0 && relation.is_some_and(|relation| relation.columns.iter().all(|column| column.number != number))
         };
-        if count.map(|&count| usize::from(u16::from_be_bytes(count))) != run.width
-            || tag == b'T' && read::origins(body).any(is_new)
-        {
+        if count.map(|&count| usize::from(u16::from_be_bytes(count))) != run.width || read::origins(body).any(is_new) {
             drop(self.host.check_schema());
             self.withheld = Some(write::error(&schema_changed(), "", self.encoding()));
         }

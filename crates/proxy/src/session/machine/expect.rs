@@ -16,7 +16,7 @@ pub(super) enum Expect {
     /// CloseComplete, which settles a proposed removal.
     Close(Target),
     /// RowDescription or NoData. If `watched`, the next reply is that of a run whose width is watched.
-    Describe { watched: bool },
+    Describe { watched: bool, hidden: bool },
     /// The end of a statement, whether an Execute or a Query runs it.
     Run(Run),
     /// The replies to the proxy's own messages.

@@ -73,7 +73,7 @@ impl Machine {
             }
         }
         self.to_server.extend_from_slice(frame.bytes);
-        self.expect(Expect::Describe { watched: false });
+        self.expect(Expect::Describe { watched: false, hidden: false });
         Ok(())
     }
 

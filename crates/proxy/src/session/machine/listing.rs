@@ -33,6 +33,8 @@ impl Machine {
             return false;
         }
         if !self.lists(effects) {
+            // Those of this batch are gone too.
+            self.objects.batch += 1;
             write::command_complete(&mut self.to_client, "DEALLOCATE");
             return true;
         }

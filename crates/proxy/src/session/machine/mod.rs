@@ -206,11 +206,6 @@ impl Machine {
         self.expected.is_empty() || self.copy == Copy::In
     }
 
-    /// Whether the server owes nothing.
-    pub(super) fn is_answered(&self) -> bool {
-        self.expected.is_empty() && self.from_server.remaining == 0
-    }
-
     /// Whether no transaction is open or about to be.
     pub(super) fn is_idle(&self) -> bool {
         self.expected.is_empty() && !self.batch.begun && self.status == b'I'
@@ -237,13 +232,10 @@ impl Machine {
         self.end(&refusal(code::CONNECTION_FAILURE, "the connection to the server was lost"));
     }
 
-    /// The client sends no more. False if it stopped in the middle of a COPY, so that nothing is worth waiting for.
+    /// Asks for the replies to a client that has said goodbye. True once none is worth waiting for.
     pub(super) fn farewell(&mut self) -> bool {
-        let orderly = self.copy != Copy::In && self.from_client.remaining == 0;
-        if orderly {
-            self.flush();
-        }
-        orderly
+        self.flush();
+        self.expected.is_empty() || self.copy != Copy::None
     }
 
     /// Says goodbye to the server, where a message can be put.

@@ -36,7 +36,7 @@ const KEPT_STATEMENTS: usize = 128;
 pub(super) enum Purpose {
     /// With the ErrorResponse to give.
     Denial(Vec<u8>),
-    Probe(ProbeRun),
+    Probe(Box<ProbeRun>),
     /// Fails if a relation's columns are not the catalog's.
     Guard,
     Survey,
@@ -189,7 +189,7 @@ impl Machine {
             first,
             entry: self.entry(ruling, asked, &probe.refusal),
         };
-        let mut planned = self.plan(&text, Purpose::Probe(run))?;
+        let mut planned = self.plan(&text, Purpose::Probe(Box::new(run)))?;
         for value in &probe.values {
             planned.values.push(value.as_deref().map(|value| self.encode(value).map(Into::into)).transpose()?);
         }

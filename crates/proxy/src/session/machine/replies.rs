@@ -66,7 +66,7 @@ impl Machine {
         let whole = || Frame::read(input).map(|frame| frame.body).ok_or(Need::Input);
         let relay = match (tag, self.expected.front()) {
             _ if size < HEADER => return Err(self.out_of_step(tag)),
-            (b'D', Some(Expect::Run(Run { width: None, .. }))) | (b'd', _) => true,
+            (b'D', Some(Expect::Run(_))) | (b'd', _) => true,
             (b'A', _) => return Ok((size, true)),
             (b'S', _) => {
                 read::parameter_status(whole()?).into_iter().for_each(|(name, value)| self.reported.note(name, value));
@@ -76,12 +76,16 @@ impl Machine {
             (b'E', _) => return self.error(whole()?).map(|()| (size, false)),
             (b'N', front) => !matches!(front, Some(Expect::Own(_))),
             (_, Some(Expect::Own(_))) => self.own_reply(tag, whole()?).map(|()| false)?,
-            (b'D' | b'T' | b'H', Some(Expect::Run(Run { width: Some(_), .. })))
-            | (b'T', Some(Expect::Describe { watched: true })) => {
-                let start = input.get(HEADER..HEADER + 2);
-                self.watch(tag, if tag == b'D' { start.ok_or(Need::Input)? } else { whole()? });
-                self.confirm_description();
+            (b'T', Some(Expect::Run(Run { width: Some(_), .. }))) => {
+                self.watch(whole()?);
                 true
+            }
+            (b'T' | b'n', Some(&Expect::Describe { watched, hidden })) => {
+                if watched {
+                    self.watch(whole()?);
+                }
+                self.pop(true);
+                !hidden
             }
             (b'C' | b'I' | b's', Some(Expect::Run(_))) => self.complete(tag, whole()?),
             (b'G', Some(Expect::Run(_) | Expect::QueryEnd { .. })) if self.copy == Copy::Possible => {
@@ -91,19 +95,12 @@ impl Machine {
             (b'D' | b'T' | b'H' | b'c', Some(Expect::Run(_) | Expect::QueryEnd { .. }))
             | (b'C' | b'I', Some(Expect::QueryEnd { .. }))
             | (b't', Some(Expect::Describe { .. })) => true,
-            (b'1', Some(Expect::Parse))
-            | (b'2', Some(Expect::Bind))
-            | (b'3', Some(Expect::Close(_)))
-            | (b'T' | b'n', Some(Expect::Describe { .. })) => self.pop(true).is_some(),
+            (b'1', Some(Expect::Parse)) | (b'2', Some(Expect::Bind)) | (b'3', Some(Expect::Close(_))) => {
+                self.pop(true).is_some()
+            }
             _ => return Err(self.out_of_step(tag)),
         };
         Ok((size, relay && self.withheld.is_none()))
-    }
-
-    fn confirm_description(&mut self) {
-        if let Some(Expect::Describe { .. }) = self.expected.front() {
-            self.pop(true);
-        }
     }
 
     fn out_of_step(&mut self, tag: u8) -> Need {

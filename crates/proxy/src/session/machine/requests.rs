@@ -170,6 +170,12 @@ impl Machine {
             let message = format!("the statement is longer than the limit of {limit} bytes");
             return Err(self.refused(&refusal(code::LIMIT_EXCEEDED, message)));
         }
+        let server_encoding = &self.host.engine().catalog().contents().encoding;
+        if !self.encoding().agrees_with(server_encoding) && !bytes.is_ascii() {
+            let message =
+                format!("only ASCII can be judged between this client encoding and a {server_encoding} server");
+            return Err(self.refused(&hinted(code::NOT_SUPPORTED, message, "Set client_encoding to UTF8.")));
+        }
         let invalid = || self.refused(&refusal(code::BAD_CHARACTER, "invalid byte sequence for the client's encoding"));
         self.encoding().decode(bytes).ok_or_else(invalid)
     }

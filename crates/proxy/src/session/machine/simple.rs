@@ -75,7 +75,8 @@ impl Machine {
             Some(ruling) if self.is_plain(&ruling) => {
                 self.admit(&ruling, Asked::text(text))?;
                 self.to_server.extend_from_slice(frame.bytes);
-                self.expect_run(ruling, Run { in_query: true, ..Run::default() });
+                let width = self.watched_width(&ruling);
+                self.expect_run(ruling, Run { in_query: true, width, ..Run::default() });
                 self.end_batch(Expect::QueryEnd { hidden: false });
                 Ok(())
             }
@@ -87,8 +88,8 @@ impl Machine {
     /// Whether a statement is allowed and needs nothing else.
     fn is_plain(&self, ruling: &Ruling) -> bool {
         ruling.verdict.as_ref().is_ok_and(|permit| {
-            let extras = permit.probe().is_some() || permit.substitute().is_some() || permit.expansion().is_some();
-            !extras && permit.effects().is_empty()
+            let unguarded = permit.expansion().is_none() || !self.batch.ran && self.watched_width(ruling).is_some();
+            unguarded && permit.probe().is_none() && permit.substitute().is_none() && permit.effects().is_empty()
         })
     }
 
@@ -100,11 +101,10 @@ impl Machine {
         all.iter().try_for_each(|ruling| self.enforce(ruling, asked))?;
         self.check_prepares(all)?;
         let probed = all.iter().any(|ruling| self.probe_to_run(ruling).is_some());
-        if probed {
-            // The Sync that follows a probe must not end a batch of the client's that has failed.
-            if self.batch.begun || self.status == b'I' {
-                self.await_replies()?;
-            }
+        // The Sync that follows a probe must not end a batch of the client's that has failed. And only a session that
+        // is known to be idle can share a snapshot.
+        if probed && (self.batch.begun || self.status == b'I') {
+            self.await_replies()?;
         }
         let mut rewriting = Rewriting::default();
         let alone = all.len() == 1 && !self.batch.ran;
@@ -134,7 +134,7 @@ impl Machine {
     fn step(&self, ruling: &Ruling, text: &str, alone: bool, rewriting: &mut Rewriting) -> Step {
         let mut step = Step { guard: None, width: None, position: Position::Same };
         if let Ok(permit) = &ruling.verdict {
-            step.width = self.watched_width(permit).filter(|_| alone);
+            step.width = self.watched_width(ruling).filter(|_| alone);
             if let Some(expansion) = self.expansion(permit).filter(|_| step.width.is_none()) {
                 let condition = guard(expansion, self.host.engine().catalog());
                 let before = Span { start: ruling.span.start, end: ruling.span.start };

@@ -73,6 +73,13 @@ pub(crate) fn execute(out: &mut Vec<u8>, portal: &[u8]) {
     });
 }
 
+pub(crate) fn describe_portal(out: &mut Vec<u8>, portal: &[u8]) {
+    message(out, b'D', |out| {
+        out.push(b'P');
+        string(out, portal);
+    });
+}
+
 pub(crate) fn close(out: &mut Vec<u8>, target: Target, name: &[u8]) {
     message(out, b'C', |out| {
         out.push(if target == Target::Statement { b'S' } else { b'P' });
