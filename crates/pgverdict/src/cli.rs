@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::Status;
-use crate::commands::{catalog, completions, man, passwd, serve};
+use crate::commands::{catalog, check, completions, demo, man, passwd, serve, test, validate};
 
 /// An authorization proxy for PostgreSQL
 ///
@@ -27,6 +27,10 @@ Exit status: 0 for success, 1 when the answer is no, 2 for trouble.";
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
     Serve(serve::Serve),
+    Demo(demo::Demo),
+    Check(check::Check),
+    Test(test::Test),
+    Validate(validate::Validate),
     Passwd(passwd::Passwd),
     Catalog(catalog::Catalog),
     Completions(completions::Completions),
@@ -37,6 +41,10 @@ impl Command {
     pub(crate) fn run(self) -> miette::Result<Status> {
         match self {
             Self::Serve(command) => command.run(),
+            Self::Demo(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Test(command) => command.run(),
+            Self::Validate(command) => command.run(),
             Self::Passwd(command) => command.run(),
             Self::Catalog(command) => command.run(),
             Self::Completions(command) => command.run(),

@@ -3,12 +3,19 @@
 //! - `cli`: the list of commands.
 //! - `commands`: one file per command.
 //! - `workspace`: a config with its catalogs, policy and engines, live or from a `snapshot`.
-//! - `output`: printing for people and for programs.
+//! - `judging`: verdicts without a client; `cases`: files of them.
+//! - `output`: printing for people and for programs; `render`: underlines and proof trees.
 //! - `throwaway`: a temporary PostgreSQL.
+//!
+//! Only [`main`] is an interface. `cases` and `throwaway` are public for the integration tests alone.
 
+#[doc(hidden)]
+pub mod cases;
 mod cli;
 mod commands;
+mod judging;
 mod output;
+mod render;
 mod snapshot;
 #[doc(hidden)]
 pub mod throwaway;

@@ -1,7 +1,11 @@
 //! One file per command: its arguments, its help and its work.
 
 pub(crate) mod catalog;
+pub(crate) mod check;
 pub(crate) mod completions;
+pub(crate) mod demo;
 pub(crate) mod man;
 pub(crate) mod passwd;
 pub(crate) mod serve;
+pub(crate) mod test;
+pub(crate) mod validate;
