@@ -40,11 +40,11 @@ impl Loaded {
         let mut databases = BTreeMap::new();
         for (name, database) in &config.databases {
             let mut watch = Watch::new(database)?;
-            let (reading, reachable) = match watch.read().await {
+            let last = old.and_then(|old| old.databases.get(name)).map(|last| &last.reading);
+            let (reading, reachable) = match watch.read(last).await {
                 Ok(reading) => (reading, true),
                 Err(error) => {
-                    let last = old.and_then(|old| old.databases.get(name));
-                    let Some(reading) = last.and_then(|last| watch.adopt(&last.reading)) else { return Err(error) };
+                    let Some(reading) = last.and_then(|last| watch.adopt(last)) else { return Err(error) };
                     warn!(database = name, "keeping the schema as last read: {error}");
                     (reading, false)
                 }

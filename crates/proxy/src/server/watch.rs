@@ -63,21 +63,27 @@ impl Watch {
             return Ok(None);
         }
         drop(client);
-        self.read().await.map(Some)
+        self.read(Some(last)).await.map(Some)
     }
 
     /// On new connections, since an open one keeps the defaults that it began with.
-    pub(super) async fn read(&mut self) -> Result<Reading, Error> {
+    pub(super) async fn read(&mut self, last: Option<&Reading>) -> Result<Reading, Error> {
         let client = self.main.connect().await?;
         let before = self.mark(&client).await?;
         let mut routes = Routes { main: route(&self.main, &client).await?, by_role: Vec::new() };
         for upstream in &self.by_role {
             routes.by_role.push(route(upstream, &upstream.connect().await?).await?);
         }
-        let catalog = within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?;
+        let unchanged = last.filter(|last| {
+            last.mark.as_ref() == Some(&before) && last.routes.main.upstream.same_destination(&self.main)
+        });
+        let catalog = match unchanged {
+            Some(last) => last.catalog.clone(),
+            None => Arc::new(within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?),
+        };
         let mark = Some(self.mark(&client).await?).filter(|after| *after == before);
         self.client = Some(client);
-        Ok(Reading { catalog: Arc::new(catalog), routes: Arc::new(routes), mark })
+        Ok(Reading { catalog, routes: Arc::new(routes), mark })
     }
 
     /// `last` with this watch's secrets, if it was read from the same place. It lets a reload go through, and a
