@@ -79,9 +79,11 @@ fn observe_mode_forwards_records_and_says_so() {
     assert_eq!(seen, [(Verdict::Deny, false), (Verdict::Deny, true)]);
 
     edit(&proxy, "pgverdict.toml", "['reader']", "true");
+    edit(&proxy, "pgverdict.toml", "[audit]\nfile = 'audit.jsonl'", "");
     assert!(reload(&proxy));
     let mut web = Wire::connect(proxy.port(), "web", "app");
     assert_eq!(web.exchange(&message::query(REFUSED))[1].tag, 'D');
+    proxy.server.wait_for_log("would be refused user=\"web\"");
     edit(&proxy, "pgverdict.toml", "observe = true", "");
     assert!(reload(&proxy));
     assert_eq!(web.exchange(&message::query(REFUSED))[0].field('C').unwrap(), "42501");

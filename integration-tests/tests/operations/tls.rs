@@ -48,10 +48,15 @@ fn serve(authority: &Authority, more: &str) -> Proxy {
 }
 
 /// The first byte of the reply to a startup packet sent over direct TLS.
+#[allow(deprecated, reason = "ring is the provider that the proxy is built with")]
 fn direct(proxy: &Proxy, authority: &Authority, alpn: &[&str]) -> Option<char> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add(authority.0.der().clone()).unwrap();
-    let mut config = rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+    let mut config = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots)
+        .with_no_client_auth();
     config.alpn_protocols = alpn.iter().map(|name| name.as_bytes().to_vec()).collect();
     let connection = rustls::ClientConnection::new(Arc::new(config), "127.0.0.1".try_into().unwrap()).unwrap();
     let mut stream = rustls::StreamOwned::new(connection, Raw::connect(proxy.port()).0);

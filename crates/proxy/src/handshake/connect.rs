@@ -47,7 +47,6 @@ pub(super) async fn connect(
         upstream_user: route.role.clone(),
         search_path,
         settings: settings.0.into_iter().collect(),
-        token,
         reported: greeting.reported.clone(),
         pooled: route.upstream.is_pooled(),
     };

@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use pgverdict_engine::{Engine, Refusal};
-use tracing::{debug, error};
+use tracing::{debug, error, info};
 
 pub(crate) use self::terms::*;
 use crate::audit;
@@ -105,14 +105,31 @@ impl Host {
     /// Whether [`Self::audit`] wants verdicts of this kind.
     #[inline]
     pub(crate) fn audits(&self, allowed: bool) -> bool {
-        self.snapshot.config.audit.as_ref().is_some_and(|audit| audit.allowed_too || !allowed)
+        match &self.snapshot.config.audit {
+            Some(audit) => audit.allowed_too || !allowed,
+            None => self.observing() && !allowed,
+        }
     }
 
     /// Never blocks. An error means that the log cannot be written and the statement must be refused with it.
     pub(crate) fn audit(&self, judged: &Judged<'_>) -> Result<(), Refusal> {
-        let wanted = self.snapshot.config.audit.as_ref().filter(|_| self.audits(judged.verdict.is_ok()));
-        let Some(config) = wanted else { return Ok(()) };
-        let record = audit::describe(judged, &self.seat.client, &self.admission, config.literals);
+        if !self.audits(judged.verdict.is_ok()) {
+            return Ok(());
+        }
+        let config = self.snapshot.config.audit.as_ref();
+        let literals = config.is_some_and(|config| config.literals);
+        let record = audit::describe(judged, &self.seat.client, &self.admission, literals);
+        let Some(config) = config else {
+            let reason = record.reason.or(record.code).unwrap_or_default();
+            info!(
+                user = record.user,
+                database = record.database,
+                statement = record.statement,
+                reason,
+                "would be refused"
+            );
+            return Ok(());
+        };
         if self.seat.shared.audit.write(&record, config.buffer_bytes) || !config.refuse_when_full {
             return Ok(());
         }

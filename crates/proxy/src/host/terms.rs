@@ -29,8 +29,6 @@ pub(crate) struct Login {
     /// `pgverdict.*` are among them. The server has been given all but `pgverdict.token`, and behind a pooler
     /// none of `pgverdict.*`.
     pub(crate) settings: Vec<(String, String)>,
-    /// What `pgverdict.token` among the settings says.
-    pub(crate) token: Option<Claims>,
     /// The server's ParameterStatus messages.
     pub(crate) reported: Vec<(String, String)>,
     /// The server is a pooler in transaction mode: what a session leaves on it can reach another client.

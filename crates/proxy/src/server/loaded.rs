@@ -128,9 +128,6 @@ impl Loaded {
                 Observe::Roles(roles) => roles.join(", "),
             };
             warnings.push(format!("OBSERVE MODE: the policy is NOT ENFORCED for {whose} in database \"{name}\""));
-            if self.config.audit.is_none() {
-                warnings.push("observe mode records nothing without an [audit] table".to_owned());
-            }
         }
         let routes = self.databases.values().map(|followed| &followed.reading.routes);
         for route in

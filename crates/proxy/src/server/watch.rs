@@ -40,7 +40,10 @@ pub(super) struct Reading {
 
 /// Differs when the schema does, or a default search path.
 #[derive(Clone, PartialEq, Eq)]
-struct Mark(Fingerprint, Vec<Vec<String>>);
+struct Mark {
+    schema: Fingerprint,
+    paths: Vec<Vec<String>>,
+}
 
 impl Watch {
     pub(super) fn new(config: &DatabaseConfig) -> Result<Self, Error> {
@@ -58,32 +61,50 @@ impl Watch {
             Some(client) => client,
             None => self.main.connect().await?,
         };
-        if last.mark.as_ref() == Some(&self.mark(&client).await?) {
-            self.client = Some(client);
-            return Ok(None);
+        let mark = self.mark(&client).await?;
+        match &last.mark {
+            Some(known) if *known == mark => {
+                self.client = Some(client);
+                Ok(None)
+            }
+            Some(known) if known.paths == mark.paths => {
+                self.complete(client, mark, last.routes.clone(), None).await.map(Some)
+            }
+            _ => {
+                drop(client);
+                self.read(Some(last)).await.map(Some)
+            }
         }
-        drop(client);
-        self.read(Some(last)).await.map(Some)
     }
 
     /// On new connections, since an open one keeps the defaults that it began with.
     pub(super) async fn read(&mut self, last: Option<&Reading>) -> Result<Reading, Error> {
         let client = self.main.connect().await?;
-        let before = self.mark(&client).await?;
+        let mark = self.mark(&client).await?;
         let mut routes = Routes { main: route(&self.main, &client).await?, by_role: Vec::new() };
         for upstream in &self.by_role {
             routes.by_role.push(route(upstream, &upstream.connect().await?).await?);
         }
-        let unchanged = last.filter(|last| {
-            last.mark.as_ref() == Some(&before) && last.routes.main.upstream.same_destination(&self.main)
-        });
-        let catalog = match unchanged {
-            Some(last) => last.catalog.clone(),
+        let unchanged = last
+            .filter(|last| last.mark.as_ref() == Some(&mark) && last.routes.main.upstream.same_destination(&self.main));
+        self.complete(client, mark, Arc::new(routes), unchanged.map(|last| last.catalog.clone())).await
+    }
+
+    /// Reads the catalog unless it is known, and keeps the connection for the next check.
+    async fn complete(
+        &mut self,
+        client: Client,
+        before: Mark,
+        routes: Arc<Routes>,
+        known: Option<Arc<Catalog>>,
+    ) -> Result<Reading, Error> {
+        let catalog = match known {
+            Some(catalog) => catalog,
             None => Arc::new(within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?),
         };
         let mark = Some(self.mark(&client).await?).filter(|after| *after == before);
         self.client = Some(client);
-        Ok(Reading { catalog, routes: Arc::new(routes), mark })
+        Ok(Reading { catalog, routes, mark })
     }
 
     /// `last` with this watch's secrets, if it was read from the same place. It lets a reload go through, and a
@@ -99,8 +120,8 @@ impl Watch {
     }
 
     async fn mark(&self, client: &Client) -> Result<Mark, Error> {
-        let fingerprint = within(CHECK_TIMEOUT, &self.main, introspect::fingerprint(client)).await?;
-        Ok(Mark(fingerprint, rows(&self.main, client, STORED_PATHS).await?))
+        let schema = within(CHECK_TIMEOUT, &self.main, introspect::fingerprint(client)).await?;
+        Ok(Mark { schema, paths: rows(&self.main, client, STORED_PATHS).await? })
     }
 }
 
