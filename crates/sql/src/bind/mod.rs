@@ -1,20 +1,45 @@
 //! Resolves names as PostgreSQL does.
+//!
+//! Each part of a statement is visited in the server's order, because the first use of a parameter fixes its type.
+//!
+//! - `binder`, `scope`, `typed`: the state, what names are visible, and an expression with its type and collation.
+//! - `statement`, `write`, `assign`, `settings`: statements.
+//! - `query`, `select`, `cte`, `from`, `source`: queries.
+//! - `expr`, `column`, `compare`, `convert`, `construct`, `call`, `json`: expressions.
+//! - `naming`, `path`: the names of outputs, and search paths.
 
+mod assign;
+mod binder;
+mod call;
+mod column;
+mod compare;
+mod construct;
+mod convert;
+mod cte;
+mod expr;
+mod from;
+mod json;
+mod naming;
+mod path;
+mod query;
+mod scope;
+mod select;
+mod settings;
+mod source;
+mod statement;
+mod typed;
+mod write;
+
+use binder::{Binder, Text};
+pub use path::SearchPath;
 use pgverdict_catalog::{Catalog, RelationId, TypeId};
+use query::Purpose;
 
+use crate::parse::{self, Input};
 use crate::tree::{Expr, NamedViewId, Query, SlotId, SourceId, Statement};
-use crate::{Error, Scanned, Span};
+use crate::{Error, Mode, Scanned, Span};
 
-/// The schemas in which unqualified names are looked up, in order, the implicit `pg_catalog` included.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct SearchPath(pub Vec<String>);
-
-impl SearchPath {
-    /// Reads a value of the `search_path` setting. `login` is the upstream role, which `$user` stands for.
-    pub fn parse(_setting: &str, _login: &str) -> Result<Self, Error> {
-        todo!()
-    }
-}
+type Binding<T> = Result<T, Error>;
 
 /// What a statement's names can refer to.
 #[derive(Clone, Copy)]
@@ -23,7 +48,8 @@ pub struct Environment<'a> {
     pub path: &'a SearchPath,
     /// Finds an authorization view, for an unqualified name that no CTE or relation has.
     pub named_view: &'a dyn Fn(&str) -> Option<(NamedViewId, &'a Query)>,
-    /// How deep expressions and queries may nest. No tree that the binder returns is deeper.
+    /// How deep expressions and queries may nest. A tree is deeper only by the casts and connectives that stand
+    /// for what was written.
     pub max_depth: usize,
 }
 
@@ -51,13 +77,22 @@ pub struct Bound {
 }
 
 /// Parses and binds one statement that a client sent. Its literals become slots.
-pub fn bind(_statement: Scanned<'_>, _parameters: &[ParameterType], _env: &Environment<'_>) -> Result<Bound, Error> {
-    todo!()
+pub fn bind(statement: Scanned<'_>, parameters: &[ParameterType], env: &Environment<'_>) -> Result<Bound, Error> {
+    let named_view = |name: &str| (env.named_view)(name);
+    let mut binder = Binder::new(env.catalog, &env.path.0, &named_view, env.max_depth);
+    let input = Input::of_statement(statement, binder.grammar)?;
+    binder.begin(Text::Statement(statement), &input, parameters);
+    let syntax = parse::statement(input, statement.text())?;
+    let bound = binder.outermost(syntax, statement)?;
+    Ok(binder.finish(bound))
 }
 
 /// Binds the query at `span` of a policy file. Its literals become constants, and it may use `$name` and `$$1`.
-pub fn bind_policy_query(_text: &str, _span: Span, _env: &Environment<'_>) -> Result<Query, Error> {
-    todo!()
+pub fn bind_policy_query(text: &str, span: Span, env: &Environment<'_>) -> Result<Query, Error> {
+    let mut binder = Binder::new(env.catalog, &env.path.0, env.named_view, env.max_depth);
+    let input = Input::of_text(text, span, Mode::Policy, binder.grammar)?;
+    binder.begin(Text::Policy, &input, &[]);
+    Ok(binder.query(&*parse::query(input, text)?, Purpose::Subquery)?.query)
 }
 
 /// In a write rule's condition, the source of a column that is not qualified by `old` or `new`.
@@ -66,22 +101,28 @@ pub const OLD_ROW: SourceId = SourceId(1);
 pub const NEW_ROW: SourceId = SourceId(2);
 
 /// Binds a write rule's condition on the rows of `table`, as [`bind_policy_query`] binds a query.
-pub fn bind_policy_condition(
-    _text: &str,
-    _span: Span,
-    _table: RelationId,
-    _env: &Environment<'_>,
-) -> Result<Expr, Error> {
-    todo!()
+pub fn bind_policy_condition(text: &str, span: Span, table: RelationId, env: &Environment<'_>) -> Result<Expr, Error> {
+    let mut binder = Binder::new(env.catalog, &env.path.0, env.named_view, env.max_depth);
+    let input = Input::of_text(text, span, Mode::Policy, binder.grammar)?;
+    binder.begin(Text::Policy, &input, &[]);
+    let table = binder.relation_by_id(table)?;
+    for name in [None, Some("old"), Some("new")] {
+        let source = binder.new_source();
+        let item = binder.relation_item(table, source);
+        binder.level.items.push(if let Some(name) = name { item.only_by_name(name) } else { item });
+    }
+    binder.condition(&parse::expression(input, text)?, "a write rule")
 }
 
 /// Binds a database view's definition. Its literals become constants.
-pub fn bind_view(_view: RelationId, _catalog: &Catalog) -> Result<Query, Error> {
-    todo!()
+pub fn bind_view(view: RelationId, catalog: &Catalog) -> Result<Query, Error> {
+    let mut binder = Binder::for_catalog(catalog);
+    let view = binder.relation_by_id(view)?;
+    binder.definition(view)
 }
 
 /// The value that a column gets by default, already converted to its type; NULL if it has no default.
 /// `None` if it is generated, an identity, or not understood.
-pub fn bind_default(_table: RelationId, _column: usize, _catalog: &Catalog) -> Option<Expr> {
-    todo!()
+pub fn bind_default(table: RelationId, column: usize, catalog: &Catalog) -> Option<Expr> {
+    Binder::for_catalog(catalog).default_of(catalog.relation(table)?.columns.get(column)?)
 }

@@ -76,7 +76,7 @@ impl<'a> Tokens<'a> {
     }
 
     /// Goes on at `position` if a token begins at `expected`, without working that token's value out.
-    pub(crate) fn skip(&mut self, expected: usize, position: usize) -> bool {
+    pub(crate) fn jump(&mut self, expected: usize, position: usize) -> bool {
         let mut ahead = self.lexer;
         let found = matches!(ahead.next(), Ok(Some(lexeme)) if lexeme.span.start == expected);
         if found {

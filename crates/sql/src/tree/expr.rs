@@ -79,7 +79,8 @@ pub enum ExprKind {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
     /// A literal of the statement. A minus sign before a number is folded in, as PostgreSQL's grammar does.
-    /// A slot that holds a list stands for all its literals: as a [`List::Slot`], or as one argument of a [`Call`].
+    /// A slot that holds a list stands for all its literals: as a [`List::Slot`], or as the one argument of a [`Call`],
+    /// where its type is that of an array of them.
     Slot { slot: SlotId, negated: bool },
     /// `$1` is 0.
     Parameter(usize),

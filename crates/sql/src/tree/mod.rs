@@ -9,6 +9,7 @@ pub use query::*;
 pub use statement::*;
 
 /// One occurrence of something in a FROM list. Unique within a statement, so a correlated column needs no level.
+/// A subquery in an expression that the tree has twice, as an output and as a sort key, has the same ids in both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SourceId(pub u32);
 

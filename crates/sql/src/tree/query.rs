@@ -22,8 +22,10 @@ pub struct Query {
 pub struct Cte {
     pub id: CteId,
     pub name: String,
-    /// Whether it refers to itself. SEARCH and CYCLE columns follow the query's own.
+    /// Whether it refers to itself.
     pub recursive: bool,
+    /// It has SEARCH or CYCLE, whose columns follow the query's own and may depend on any of them.
+    pub tracks_path: bool,
     pub body: CteBody,
 }
 

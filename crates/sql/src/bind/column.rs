@@ -1,0 +1,217 @@
+//! References to columns, whole rows and fields, and the stars that stand for several.
+
+use pgverdict_catalog::{RelationKind, TypeId, quote_identifier};
+
+use super::scope::{Item, Level, Row, ambiguous_column, nearest, only, span_of};
+use super::typed::{Collation, Fields, Heading, Typed, form, listed};
+use super::{Binder, Binding};
+use crate::syntax::{self, Name, Path, Step};
+use crate::tree::{Callee, ExprKind};
+use crate::{Error, Span};
+
+const SYSTEM_COLUMNS: [(&str, TypeId); 6] = [
+    ("ctid", TypeId::TID),
+    ("xmin", TypeId::XID),
+    ("xmax", TypeId::XID),
+    ("cmin", TypeId::CID),
+    ("cmax", TypeId::CID),
+    ("tableoid", TypeId::OID),
+];
+
+impl<'a> Binder<'a> {
+    pub(super) fn column(&mut self, names: &[Name], span: Span) -> Binding<Typed> {
+        let Some((name, qualifiers)) = names.split_last() else { return Err(Error::syntax("syntax error", span)) };
+        let found = if qualifiers.is_empty() {
+            let mut found = self.levels().enumerate().filter_map(|(distance, level)| {
+                level.unqualified(name).map(|value| value.map(|value| (distance, value))).transpose()
+            });
+            found.next().transpose()?
+        } else {
+            let (distance, item) = self.item(qualifiers)?;
+            item.value_of(name)?.map(|value| (distance, value))
+        };
+        let Some((distance, mut value)) = found else { return self.other_than_column(name, qualifiers, span) };
+        self.refer(distance, span)?;
+        self.spend(value.weight - 1, span)?;
+        place(&mut value.expr, span);
+        Ok(value)
+    }
+
+    /// `t` is also the whole row of a table, and `t.f` is also `f(t)`.
+    fn other_than_column(&mut self, name: &Name, qualifiers: &[Name], span: Span) -> Binding<Typed> {
+        let alone = std::slice::from_ref(name);
+        if qualifiers.is_empty() && self.find_item(alone)?.is_some() {
+            return self.whole_row(alone, span);
+        }
+        if !qualifiers.is_empty() {
+            let row = self.whole_row(qualifiers, span)?;
+            if let Some(call) = self.call_as_field(name, row, span)? {
+                return Ok(call);
+            }
+        }
+        let items = self.levels().flat_map(Level::visible).filter_map(|item| Some((item.name.as_ref()?, item)));
+        let candidates =
+            items.flat_map(|(table, item)| item.columns.iter().map(move |column| (&*column.name, (table, column))));
+        let hint = nearest(&name.value, candidates)
+            .map(|(table, column)| format!("Perhaps you meant to reference the column \"{table}.{}\".", column.name));
+        let message = match qualifiers.last() {
+            Some(table) => format!("column {}.{} does not exist", table.value, name.value),
+            None => format!("column \"{}\" does not exist", name.value),
+        };
+        Err(Error::new("42703", message, span).with_hint(hint))
+    }
+
+    fn call_as_field(&mut self, name: &Name, argument: Typed, span: Span) -> Binding<Option<Typed>> {
+        match self.simple_call(Path::bare(&name.value, name.span), vec![argument], span) {
+            Err(error) if error.code == "42883" => Ok(None),
+            call => call.map(Some),
+        }
+    }
+
+    pub(super) fn whole_row(&mut self, qualifiers: &[Name], span: Span) -> Binding<Typed> {
+        let (distance, item) = self.item(qualifiers)?;
+        let item = item.clone();
+        self.refer(distance, span)?;
+        self.expands_inside |= !item.relations.is_empty();
+        self.expanded.extend(&item.relations);
+        let fields: Fields =
+            item.columns.iter().map(|column| (column.name.to_string(), column.value.expr.ty)).collect();
+        let mut values: Vec<_> = item.columns.into_iter().map(|column| column.value).collect();
+        self.spend(values.iter().map(|value| value.weight).sum(), span)?;
+        values.iter_mut().for_each(|value| place(&mut value.expr, span));
+        let ty = match item.row {
+            Row::Scalar => return values.pop().ok_or_else(|| Error::syntax("syntax error", span)),
+            Row::Relation(relation, _) => self.catalog.row_type(relation.id),
+            Row::Composite(ty) => ty,
+            Row::Record => Some(TypeId::RECORD),
+        };
+        let cast = ty.filter(|&ty| ty != TypeId::RECORD).and_then(|ty| self.catalog.type_sql(ty));
+        // The extra parentheses tell it from a constructor: under an outer join, a whole row can itself be NULL.
+        let close = cast.map_or_else(|| ")))".to_owned(), |name| format!("))::{name})"));
+        let row = self.apply(form("whole row", listed("((ROW(", values.len(), &close)), values, ty, span);
+        Ok(Typed { fields: (ty == Some(TypeId::RECORD)).then_some(fields), ..row })
+    }
+
+    /// The columns that `expr` stands for in a list, if it ends in a star. `inside` if they are not the statement's own.
+    pub(super) fn star(&mut self, expr: &syntax::Expr, inside: bool) -> Binding<Option<Vec<(String, Typed)>>> {
+        let span = self.visible(expr.span);
+        let qualifiers = match &*expr.kind {
+            syntax::ExprKind::Star(qualifiers) => qualifiers,
+            syntax::ExprKind::Step(record, Step::AllFields) => return self.all_fields(record, span).map(Some),
+            _ => return Ok(None),
+        };
+        let (distance, items) = if qualifiers.is_empty() {
+            (0, self.level.visible().filter(|item| !item.qualified_only).collect())
+        } else {
+            self.item(qualifiers).map(|(distance, item)| (distance, vec![item]))?
+        };
+        if items.is_empty() {
+            return Err(Error::syntax("SELECT * with no tables specified is not valid", span));
+        }
+        let relations: Vec<_> = items.iter().flat_map(|item| item.relations.iter().copied()).collect();
+        let listed = items.iter().flat_map(|item| &item.columns).filter(|column| !column.unlisted);
+        let mut columns: Vec<_> = listed.map(|column| (column.name.to_string(), column.value.clone())).collect();
+        columns.iter_mut().for_each(|(_, value)| place(&mut value.expr, span));
+        self.refer(distance, span_of(qualifiers))?;
+        self.spend(columns.iter().map(|(_, value)| value.weight).sum(), span)?;
+        self.expands_inside |= inside && !relations.is_empty();
+        self.expanded.extend(relations);
+        Ok(Some(columns))
+    }
+
+    /// The items of a row or of VALUES, where `t.*` stands for several.
+    pub(super) fn expanded_list(&mut self, items: &[syntax::Expr]) -> Binding<Vec<Typed>> {
+        let mut values = Vec::with_capacity(items.len());
+        for item in items {
+            match self.star(item, true)? {
+                Some(columns) => values.extend(columns.into_iter().map(|(_, value)| value)),
+                None => values.push(self.expr(item)?),
+            }
+        }
+        Ok(values)
+    }
+
+    fn all_fields(&mut self, record: &syntax::Expr, span: Span) -> Binding<Vec<(String, Typed)>> {
+        let record = self.expr(record)?;
+        let fields =
+            self.fields_of(&record).ok_or_else(|| Error::unsupported("a star on a value of this type", span))?;
+        if let Some(relation) = record.expr.ty.and_then(|ty| self.relation_of_row_type(ty)) {
+            self.expanded.push(relation);
+            self.expands_inside = true;
+        }
+        let fields = fields.iter().map(|(name, ty)| {
+            let record = self.copy(&record)?;
+            Ok((name.clone(), self.select_field(record, name, *ty, span)))
+        });
+        fields.collect()
+    }
+
+    fn relation_of_row_type(&self, ty: TypeId) -> Option<pgverdict_catalog::RelationId> {
+        match self.catalog.ty(self.catalog.base_type(ty))?.kind {
+            pgverdict_catalog::TypeKind::Row { relation } => Some(relation),
+            _ => None,
+        }
+    }
+
+    pub(super) fn fields_of(&self, record: &Typed) -> Option<Fields> {
+        let declared = || {
+            Some(self.catalog.fields(record.expr.ty?)?.into_iter().map(|field| (field.name, Some(field.ty))).collect())
+        };
+        declared().or_else(|| record.fields.clone())
+    }
+
+    /// `(record).name`, which is also `name(record)`.
+    pub(super) fn field(&mut self, record: Typed, name: &Name, span: Span) -> Binding<Typed> {
+        let fields = self.fields_of(&record);
+        if let Some((_, ty)) = fields.iter().flat_map(|fields| fields.iter()).find(|(field, _)| *field == name.value) {
+            return Ok(self.select_field(record, &name.value, *ty, span));
+        }
+        if fields.is_none() && matches!(record.expr.ty, None | Some(TypeId::RECORD)) {
+            let callable = self.catalog.functions_named(&name.value).next().is_some()
+                || self.resolver().type_named(None, &name.value).is_ok();
+            if callable || record.untyped {
+                return Err(Error::unsupported("a field of a record whose columns it cannot tell", span));
+            }
+            return Ok(self.select_field(record, &name.value, None, span));
+        }
+        let missing = || Error::new("42703", format!("column \"{}\" not found in this data type", name.value), span);
+        self.call_as_field(name, record, span)?.ok_or_else(missing)
+    }
+
+    pub(super) fn select_field(&self, record: Typed, name: &str, ty: Option<TypeId>, span: Span) -> Typed {
+        let callee = form("field selection", listed("((", 1, &format!(").{})", quote_identifier(name))));
+        let collation: Collation = Heading::of_type(String::new(), ty, self.catalog).collation;
+        Typed { collation, ..self.apply(Callee { strict: true, ..callee }, vec![record], ty, span) }
+    }
+}
+
+impl Level<'_> {
+    pub(super) fn unqualified(&self, name: &Name) -> Binding<Option<Typed>> {
+        let items = self.visible().filter(|item| !item.qualified_only);
+        let found = items.filter_map(|item| item.value_of(name).transpose().map(|value| (item, value)));
+        let Some((item, value)) = only(found, || ambiguous_column(name))? else { return Ok(None) };
+        item.check_reach(name.span).and(value.map(Some))
+    }
+}
+
+impl Item<'_> {
+    fn value_of(&self, name: &Name) -> Binding<Option<Typed>> {
+        if let Some(column) = self.column(name)? {
+            return Ok(Some(column.value.clone()));
+        }
+        let Row::Relation(relation, source) = self.row else { return Ok(None) };
+        let system =
+            SYSTEM_COLUMNS.iter().find(|(system, _)| *system == name.value && relation.kind != RelationKind::View);
+        Ok(system.map(|&(_, ty)| {
+            Typed::new(ExprKind::SystemColumn { source, name: name.value.clone() }, Some(ty), name.span)
+        }))
+    }
+}
+
+/// Points a column, and those that it merges, at the place that names it.
+pub(super) fn place(expr: &mut crate::tree::Expr, span: Span) {
+    expr.span = span;
+    if let ExprKind::Call(call) = &mut expr.kind {
+        call.arguments.iter_mut().for_each(|argument| place(argument, span));
+    }
+}
