@@ -1,7 +1,8 @@
 //! The calls that cannot fail, on any value of their arguments' types. Running out of memory or time does not count.
 //!
 //! An entry must hold at the extremes too, because a query can supply them itself:
-//! `CASE WHEN secret THEN '4714-11-24 BC' END` makes `date_trunc('month', ...)` an oracle.
+//! `CASE WHEN secret THEN '4714-11-24 BC' END` makes `date_trunc('month', ...)` an oracle. Nor may it have an effect:
+//! the next value of `random()` tells how many rows the last call ran on.
 
 use pgverdict_catalog::{Function, TypeId, TypeKind};
 
@@ -187,8 +188,7 @@ fn guarded(name: &str, declared: &[TypeId]) -> Option<Vec<(usize, Requirement)>>
         | ("date", [T::TIMESTAMP | T::TIMESTAMPTZ])
         | ("substr" | "substring", [T::TEXT, T::INT4])
         | ("generate_series", [T::INT4 | T::INT8, _])
-        | ("left", [T::TEXT, T::INT4])
-        | ("random", []) => Vec::new(),
+        | ("left", [T::TEXT, T::INT4]) => Vec::new(),
 
         _ if LIKE.contains(name) => vec![(1, CompletePattern)],
         _ if REGEX.contains(name) => vec![(1, SimpleRegex)],

@@ -73,6 +73,14 @@ fn division_is_safe_only_by_a_safe_constant() {
 }
 
 #[test]
+fn random_has_an_effect() {
+    let mut contents = testing::contents("");
+    contents.functions.iter_mut().find(|function| function.name == "now").unwrap().name = "random".into();
+    let call = Invocation { name: "random", ..Invocation::default() };
+    assert_eq!(Resolver::new(&Catalog::new(contents), &path()).function(&call).unwrap().callee.hazard, Hazard::Always);
+}
+
+#[test]
 fn rounding_cast_does_not_preserve_the_value() {
     let (catalog, path) = (testing::catalog(""), path());
     let cast =

@@ -48,6 +48,10 @@ impl Datum<'_> {
         const MODERATE_DAYS: u64 = 730_120;
         match (requirement, &self.0) {
             (_, Repr::Plain(Plain::Null)) => true,
+            // The right side of ANY or ALL.
+            (_, Repr::Plain(Plain::Array(elements))) => {
+                elements.iter().all(|element| Datum(element.clone()).meets(requirement))
+            }
             (Requirement::SafeDivisor, _) => self.as_integer().is_some_and(|value| value != 0 && value != -1),
             (Requirement::Between(low, high), _) => {
                 self.as_integer().is_some_and(|value| (low.into()..=high.into()).contains(&value))
