@@ -61,14 +61,17 @@ async fn only_foreign_keys_that_always_hold_do() {
              e int CONSTRAINT partitioned REFERENCES whole);
          ALTER TABLE t ADD CONSTRAINT unchecked FOREIGN KEY (a) REFERENCES plain NOT VALID;
          ALTER TABLE lax DISABLE TRIGGER ALL;
+         CREATE TABLE split (a int REFERENCES whole) PARTITION BY LIST (a); CREATE TABLE piece PARTITION OF split DEFAULT;
+         CREATE TABLE torn (a int REFERENCES plain) PARTITION BY LIST (a); CREATE TABLE shred PARTITION OF torn DEFAULT;
+         ALTER TABLE shred DISABLE TRIGGER ALL;
          CREATE TABLE parent (a int REFERENCES plain); CREATE TABLE child () INHERITS (parent);",
     )
     .await;
     assert_eq!(holding(&catalog, "t"), ["partitioned", "sound"]);
-    assert!(holding(&catalog, "parent").is_empty());
+    assert_eq!(["parent", "torn", "split", "piece"].map(|name| holding(&catalog, name).len()), [0, 0, 1, 1]);
     let (_, sound) = catalog.references_to(table(&catalog, "plain").id).find(|(_, key)| key.holds).unwrap();
     assert_eq!((sound.on_delete, sound.on_update), (Action::Cascade, Action::SetNull));
-    assert_eq!(catalog.references_to(table(&catalog, "one").id).count(), 1);
+    assert_eq!(catalog.references_to(table(&catalog, "one").id).count(), 2);
 }
 
 #[tokio::test]

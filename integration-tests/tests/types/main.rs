@@ -5,6 +5,7 @@ mod allowed;
 mod hazards;
 mod introspection;
 mod overloads;
+mod printer;
 mod readers;
 
 use integration_tests::Database;

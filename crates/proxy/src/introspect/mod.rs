@@ -14,7 +14,8 @@ use tokio_postgres::{Client, SimpleQueryMessage};
 const PREAMBLE: &str = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;
     SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off; SET LOCAL standard_conforming_strings = on;
     SET LOCAL quote_all_identifiers = off; SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres;
-    SET LOCAL TimeZone = UTC; SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex;";
+    SET LOCAL TimeZone = UTC; SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex;
+    SET LOCAL work_mem = '64MB';";
 
 const OLDEST_SERVER: u32 = 150_000;
 
@@ -49,6 +50,7 @@ pub async fn read_catalog(client: &Client) -> Result<Catalog, IntrospectError> {
     contents.relations = next(&mut answers)?;
     contents.types = next(&mut answers)?;
     contents.functions = next(&mut answers)?;
+    locate_key_columns(&mut contents.relations);
     inherit_nullability(&mut contents.relations);
     Ok(Catalog::new(contents))
 }
@@ -70,6 +72,24 @@ fn answers(messages: &[SimpleQueryMessage]) -> impl Iterator<Item = &str> {
 
 fn next<'a, T: DeserializeOwned>(answers: &mut impl Iterator<Item = &'a str>) -> Result<T, IntrospectError> {
     Ok(serde_json::from_str(answers.next().unwrap_or_default())?)
+}
+
+/// The server names a key's columns by their `attnum`, and the catalog by their position.
+fn locate_key_columns(relations: &mut [Relation]) {
+    let numbers = |relation: &Relation| relation.columns.iter().map(|column| column.number).collect();
+    let numbers: HashMap<RelationId, Vec<i16>> =
+        relations.iter().map(|relation| (relation.id, numbers(relation))).collect();
+    let locate = |relation, columns: &mut Vec<usize>| {
+        columns.iter_mut().try_for_each(|column| {
+            *column = numbers.get(&relation)?.binary_search(&i16::try_from(*column).ok()?).ok()?;
+            Some(())
+        })
+    };
+    for Relation { id, keys, foreign_keys, .. } in relations {
+        keys.retain_mut(|key| locate(*id, &mut key.columns).is_some());
+        foreign_keys
+            .retain_mut(|key| locate(*id, &mut key.columns).and(locate(key.target, &mut key.target_columns)).is_some());
+    }
 }
 
 /// A scan returns the rows of a table's descendants too, and these can lack its NOT NULL or not enforce it.

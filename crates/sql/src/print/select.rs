@@ -64,6 +64,7 @@ impl<'a> Printer<'a, '_> {
     /// No two CTEs have one name, so RECURSIVE captures nothing. It lets one refer to itself or to a later one.
     fn with(&mut self, ctes: &[Cte]) -> Printed {
         let queries = ctes.iter().map(|cte| match &cte.body {
+            CteBody::Query(_) if cte.tracks_path => Err(unprintable("SEARCH or CYCLE")),
             CteBody::Query(query) => Ok((cte.id, query)),
             CteBody::Write(_) => Err(unprintable("a write in WITH")),
         });
