@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, clippy::indexing_slicing, reason = "the helpers of tests")]
 
 mod allowed;
+mod conditions;
 mod hazards;
 mod introspection;
 mod overloads;
