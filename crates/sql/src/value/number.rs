@@ -124,7 +124,12 @@ impl Decimal {
         digits.truncate(digits.iter().rposition(|&digit| digit != 0).map_or(0, |last| last + 1));
         let exponent = if digits.is_empty() { 0 } else { exponent - i32::try_from(leading).ok()? };
         let shown = i32::try_from(digits.len()).ok()? - exponent <= scale;
-        (in_range && shown).then(|| Self::Finite { negative: negative && !digits.is_empty(), digits, exponent, scale })
+        (in_range && shown).then_some(Self::Finite {
+            negative: negative && !digits.is_empty(),
+            digits,
+            exponent,
+            scale,
+        })
     }
 
     /// The same value with exactly this many digits after the point, and at most `precision` in all.
