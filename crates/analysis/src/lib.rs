@@ -1,1 +1,19 @@
-//! Closure, enforceability, reports and pictures of a policy.
+//! Questions about a compiled policy as a whole. No I/O.
+//!
+//! - [`survey`]: who can do what, with the grants behind it.
+//! - [`diff`]: what each subject gains or loses between two policies.
+//! - [`compact`]: the fewest grants that give the same rights.
+//! - [`lint`]: grants that are redundant or have no effect.
+//! - [`rules`]: join-path rules, their composition and their closure.
+//! - [`revoke`]: the fewest changes after which a rule can no longer be derived.
+//! - [`enforce`]: whether parties can compute their rules among themselves, and the repair if not.
+//! - [`names`]: objects and subjects, as a policy writes them.
+
+pub mod compact;
+pub mod diff;
+pub mod enforce;
+pub mod lint;
+pub mod names;
+pub mod revoke;
+pub mod rules;
+pub mod survey;

@@ -146,10 +146,9 @@ impl TableRights<'_> {
         self.held.at(&[Key::Column(column)]).rest()
     }
 
-    /// What is held on every column. Columns do not add up to `DELETE`: it must have been granted on the table.
+    /// What is held on every column.
     pub(crate) fn whole(&self) -> Accesses {
-        let most = self.held.rest() | (Accesses::DATA - Accesses::of(Access::Delete));
-        if self.width == 0 { self.held.rest() } else { (0..self.width).fold(most, |all, column| all & self.on(column)) }
+        (0..self.width).map(|column| self.on(column)).reduce(|all, one| all & one).unwrap_or(self.held.rest())
     }
 
     /// `None` if nothing is held. A table may have no columns.

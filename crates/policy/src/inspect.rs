@@ -140,7 +140,7 @@ impl DatabasePolicy {
                     above = above | Accesses::granted_by(Access::Admin);
                 }
                 self.strongest(&Object::Database, &area(Key::Data), above, &contents, &mut emit);
-                let above = area(Key::System).rest();
+                let above = area(Key::System).everywhere();
                 for (object, part) in self.listed(&Object::Database, &area(Key::System)) {
                     self.strongest(&object, part, above, &contents, &mut emit);
                 }

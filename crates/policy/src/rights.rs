@@ -67,15 +67,10 @@ impl Rights {
     /// As [`Self::columns`], for any leaf factor.
     pub fn columns_for(&self, factor: FactorId, relation: RelationId, access: Access) -> Option<ColumnSet> {
         let relation = self.site.catalog.relation(relation)?;
-        let all = || (0..relation.columns.len()).collect();
         if self.is_admin {
-            return Some(all());
+            return Some((0..relation.columns.len()).collect());
         }
-        let table = self.site.table(&self.layers, factor, relation);
-        match (factor, access) {
-            (FactorId::ORDINARY, Access::Delete | Access::Write) => table.whole().has(access).then(all),
-            _ => table.columns(access),
-        }
+        self.site.table(&self.layers, factor, relation).columns(access)
     }
 
     /// Checks every leaf factor but `ordinary`, on the columns that a statement touches.

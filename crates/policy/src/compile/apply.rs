@@ -118,6 +118,14 @@ impl Compiler<'_> {
         let mut had = path.is_some_and(|path| {
             !self.take(at, from, &Change { accesses, ..change.clone() }, &path, is_certain).is_empty()
         });
+        if let Object::Column(table, _) = change.object
+            && is_ordinary
+            && accesses.has(Access::Delete)
+        {
+            // Deleting a row writes every column of it.
+            let delete = Change::ordinary(change.site, Object::Relation(table), Accesses::of(Access::Delete));
+            had |= self.take_implying(at, from, &delete, is_certain);
+        }
         for (rule, narrower) in self.rules_within(change).unwrap_or_default() {
             let Object::Rule(index) = rule.object else { continue };
             let path = [Key::Factor(rule.factor), Key::Defined, Key::Rule(index)];

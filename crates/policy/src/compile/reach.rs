@@ -12,7 +12,7 @@ use super::apply::{Change, Revoke};
 use super::lookup::Located;
 use crate::holdings::Site;
 use crate::order::{Accesses, is_system_schema};
-use crate::{Cause, FactorId, Object};
+use crate::{Access, Cause, FactorId, Object};
 
 /// What a grant or a revoke is about. Only `Object` exists for certain.
 #[derive(Clone)]
@@ -122,6 +122,8 @@ impl Compiler<'_> {
                         .collect()
                 };
                 for (object, column) in parts {
+                    let keeps_delete = column.is_none() || change.factor != FactorId::ORDINARY;
+                    let accesses = if keeps_delete { accesses } else { accesses - Accesses::of(Access::Delete) };
                     let change = Change { site: other.index, factor: change.factor, object, accesses };
                     reached.push((change, Cause::Copied(site.full_name(original))));
                     pending.push((name.clone(), column));

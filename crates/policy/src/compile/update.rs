@@ -99,7 +99,15 @@ impl Compiler<'_> {
                 .errors
                 .push(error.with_help("other factors are checked on the columns that a statement touches"));
         }
-        let under = |&factor: &FactorId| (factor, if factor == FactorId::ORDINARY { accesses } else { of_data });
+        let mut ordinary = accesses;
+        if !privilege.columns.is_empty() && factors.contains(&FactorId::ORDINARY) {
+            if privilege.access == Access::Delete {
+                self.report.errors.push(at.error(privilege.span, "DELETE is on whole rows, and takes no columns"));
+            } else if update.verb == Verb::Grant {
+                ordinary = accesses - Accesses::of(Access::Delete);
+            }
+        }
+        let under = |&factor: &FactorId| (factor, if factor == FactorId::ORDINARY { ordinary } else { of_data });
         factors.iter().map(under).filter(|(_, accesses)| !accesses.is_empty()).collect()
     }
 
@@ -208,7 +216,7 @@ fn unsuitable(object: &Object, relation: Option<&Relation>, privilege: &Privileg
         Object::Parameter(_) => ("a parameter", "a parameter takes SET"),
         _ => ("a table", "for a function write ON FUNCTION, and for a parameter ON PARAMETER"),
     };
-    let takes_columns = relation.is_some() && Accesses::DATA.has(access) && access != Access::Delete;
+    let takes_columns = relation.is_some() && Accesses::DATA.has(access);
     let fits = object.accesses().has(access) || access == Access::Write || (access == Access::Admin && is_data(object));
     if privilege.is_usage && relation.is_none_or(|relation| relation.kind != RelationKind::Sequence) {
         Some(("USAGE is a right on a sequence".to_owned(), "a right on a table needs none on its schema"))
