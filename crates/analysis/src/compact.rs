@@ -42,10 +42,14 @@ pub fn compact(policy: &Policy) -> Result<Compacted, Vec<Diagnostic>> {
         (statements, _) => format!("\nUSE {};\n{statements}", quote_identifier(database.name())),
     };
     for database in policy.databases() {
-        text += &section(database, database.closed().iter().map(|(factor, object)| closing(database, *factor, object)).collect());
+        text += &section(
+            database,
+            database.closed().iter().map(|(factor, object)| closing(database, *factor, object)).collect(),
+        );
     }
     // What is still held after those revokes needs no grant.
-    let catalogs: Vec<_> = policy.databases().iter().map(|it| (it.name().to_owned(), Arc::clone(it.catalog()))).collect();
+    let catalogs: Vec<_> =
+        policy.databases().iter().map(|it| (it.name().to_owned(), Arc::clone(it.catalog()))).collect();
     let files = [SourceFile { name: "the compacted policy".to_owned(), text: text.clone() }];
     let start = Policy::compile(&files, &catalogs, Missing::Fail)?;
 
@@ -55,7 +59,8 @@ pub fn compact(policy: &Policy) -> Result<Compacted, Vec<Diagnostic>> {
             let access = if factor == FactorId::ORDINARY { Access::Definition } else { Access::Write };
             Authorization { subject: SubjectId::PUBLIC, factor, object, access }
         });
-        let mut rights: BTreeSet<_> = reopened.filter(|right| database.holds(right)).chain(database.antichain()).collect();
+        let mut rights: BTreeSet<_> =
+            reopened.filter(|right| database.holds(right)).chain(database.antichain()).collect();
         rights.retain(|right| !start.holds(right) && !follows_from_original(policy, database, right));
         text += &section(database, statements(database, &rights));
         grants.extend(rights.iter().map(|right| describe(database, right)));
@@ -70,8 +75,12 @@ fn follows_from_original(policy: &Policy, database: &DatabasePolicy, right: &Aut
         let (copy, home) = (database.catalog().relation(id)?, policy.database(name)?);
         let original = home.catalog().relation(original)?;
         let object = match right.object {
-            Object::Column(_, column) => Object::Column(original.id, original.column_named(&copy.columns.get(column)?.name)?),
-            _ if copy.columns.iter().all(|it| original.column_named(&it.name).is_some()) => Object::Relation(original.id),
+            Object::Column(_, column) => {
+                Object::Column(original.id, original.column_named(&copy.columns.get(column)?.name)?)
+            }
+            _ if copy.columns.iter().all(|it| original.column_named(&it.name).is_some()) => {
+                Object::Relation(original.id)
+            }
             _ => return None,
         };
         Some(home.holds(&Authorization { object, ..right.clone() }))
@@ -80,11 +89,19 @@ fn follows_from_original(policy: &Policy, database: &DatabasePolicy, right: &Aut
 }
 
 fn column(database: &DatabasePolicy, object: &Object) -> Option<String> {
-    if let Object::Column(table, column) = *object { Some(names::column(database.catalog(), table, column)) } else { None }
+    if let Object::Column(table, column) = *object {
+        Some(names::column(database.catalog(), table, column))
+    } else {
+        None
+    }
 }
 
 fn for_factor(database: &DatabasePolicy, factor: FactorId) -> String {
-    if factor == FactorId::ORDINARY { String::new() } else { format!(" FOR {}", quote_identifier(database.factors().name(factor))) }
+    if factor == FactorId::ORDINARY {
+        String::new()
+    } else {
+        format!(" FOR {}", quote_identifier(database.factors().name(factor)))
+    }
 }
 
 fn listed(columns: &[String]) -> String {
@@ -101,23 +118,28 @@ fn closing(database: &DatabasePolicy, factor: FactorId, object: &Object) -> Stri
 fn statements(database: &DatabasePolicy, rights: &BTreeSet<Authorization>) -> Vec<String> {
     let mut groups: BTreeMap<_, BTreeMap<Access, Vec<String>>> = BTreeMap::new();
     for right in rights {
-        let object = if let Object::Column(table, _) = right.object { Object::Relation(table) } else { right.object.clone() };
+        let object =
+            if let Object::Column(table, _) = right.object { Object::Relation(table) } else { right.object.clone() };
         let privileges = groups.entry((right.subject, right.factor, object)).or_default();
         privileges.entry(right.access).or_default().extend(column(database, &right.object));
     }
-    let statement = |((subject, factor, object), privileges): ((SubjectId, FactorId, Object), BTreeMap<Access, Vec<String>>)| {
-        let (subject, name) = (names::subject(database.subjects(), subject), names::object(database, &object));
-        if let Object::Rule(index) = object
-            && let Some(rule) = database.write_rules().get(index)
-        {
-            let is_whole = database.catalog().relation(rule.table).is_some_and(|it| it.columns.len() == rule.columns.len());
-            let columns = if is_whole { Vec::new() } else { names::columns(database.catalog(), rule.table, &rule.columns) };
-            let condition = rule.condition.as_ref().map(|_| format!(" WHERE {}", rule.text)).unwrap_or_default();
-            return format!("AUTHORIZE {} ON {name}{}{condition} TO {subject};\n", rule.access, listed(&columns));
-        }
-        let privileges: Vec<_> = privileges.iter().map(|(access, columns)| format!("{access}{}", listed(columns))).collect();
-        format!("GRANT {} ON {name} TO {subject}{};\n", privileges.join(", "), for_factor(database, factor))
-    };
+    let statement =
+        |((subject, factor, object), privileges): ((SubjectId, FactorId, Object), BTreeMap<Access, Vec<String>>)| {
+            let (subject, name) = (names::subject(database.subjects(), subject), names::object(database, &object));
+            if let Object::Rule(index) = object
+                && let Some(rule) = database.write_rules().get(index)
+            {
+                let is_whole =
+                    database.catalog().relation(rule.table).is_some_and(|it| it.columns.len() == rule.columns.len());
+                let columns =
+                    if is_whole { Vec::new() } else { names::columns(database.catalog(), rule.table, &rule.columns) };
+                let condition = rule.condition.as_ref().map(|_| format!(" WHERE {}", rule.text)).unwrap_or_default();
+                return format!("AUTHORIZE {} ON {name}{}{condition} TO {subject};\n", rule.access, listed(&columns));
+            }
+            let privileges: Vec<_> =
+                privileges.iter().map(|(access, columns)| format!("{access}{}", listed(columns))).collect();
+            format!("GRANT {} ON {name} TO {subject}{};\n", privileges.join(", "), for_factor(database, factor))
+        };
     groups.into_iter().map(statement).collect()
 }
 

@@ -115,7 +115,8 @@ impl Side<'_> {
 fn compare([old, new]: &[Side<'_>; 2], [then, now]: [Option<SubjectId>; 2], limit: usize) -> Change {
     let (before, after) = (old.entitlements(then), new.entitlements(now));
     let mut change = Change { gained: beyond(&after, &before), lost: beyond(&before, &after), ..Change::default() };
-    let Some((before, after)) = old.written(then).zip(new.written(now)).filter(|(before, after)| !same(before, after)) else {
+    let Some((before, after)) = old.written(then).zip(new.written(now)).filter(|(before, after)| !same(before, after))
+    else {
         return change;
     };
     // Both are closed under the same joins: declaring one gives nobody anything new.
@@ -161,14 +162,19 @@ fn beyond(ours: &[Entitlement], theirs: &[Entitlement]) -> Vec<Entitlement> {
     let mut alike: BTreeMap<_, Vec<&Entitlement>> = BTreeMap::new();
     theirs.iter().for_each(|it| alike.entry((it.kind, &it.name)).or_default().push(it));
     let news = |ours: &Entitlement| {
-        let gives = |it: &&&Entitlement| (it.access == ours.access || ours.access == "DESCRIBE") && it.definition == ours.definition;
+        let gives = |it: &&&Entitlement| {
+            (it.access == ours.access || ours.access == "DESCRIBE") && it.definition == ours.definition
+        };
         let others: Vec<_> = alike.get(&(ours.kind, &ours.name)).into_iter().flatten().filter(gives).collect();
         let Some(columns) = ours.columns.as_ref().filter(|columns| !columns.is_empty()) else {
             // A view of the policy gives more when a factor withholds less of it.
-            let is_no_wider = |it: &&&Entitlement| it.withheld.iter().all(|theirs| ours.withheld.iter().any(|ours| covers(ours, theirs)));
+            let is_no_wider = |it: &&&Entitlement| {
+                it.withheld.iter().all(|theirs| ours.withheld.iter().any(|ours| covers(ours, theirs)))
+            };
             return (!others.iter().any(is_no_wider)).then(|| ours.clone());
         };
-        let is_new = |column: &&String| !others.iter().filter_map(|it| it.columns.as_ref()).any(|it| it.contains(column));
+        let is_new =
+            |column: &&String| !others.iter().filter_map(|it| it.columns.as_ref()).any(|it| it.contains(column));
         let new: Vec<_> = columns.iter().filter(is_new).cloned().collect();
         let all_columns = ours.all_columns && new.len() == columns.len();
         (!new.is_empty()).then(|| Entitlement { columns: Some(new), all_columns, withheld: Vec::new(), ..ours.clone() })
@@ -181,8 +187,14 @@ fn covers(ours: &Withheld, theirs: &Withheld) -> bool {
 }
 
 fn attributes(old: &[(String, String)], new: &[(String, String)]) -> Vec<AttributeChange> {
-    let value = |attributes: &[(String, String)], name| attributes.iter().find(|it| it.0 == *name).map(|it| it.1.clone());
+    let value = |attributes: &[(String, String)], name: &String| {
+        attributes.iter().find(|it| it.0 == *name).map(|it| it.1.clone())
+    };
     let names: BTreeSet<&String> = old.iter().chain(new).map(|(name, _)| name).collect();
-    let changes = names.into_iter().map(|name| AttributeChange { name: name.clone(), old: value(old, name), new: value(new, name) });
+    let changes = names.into_iter().map(|name| AttributeChange {
+        name: name.clone(),
+        old: value(old, name),
+        new: value(new, name),
+    });
     changes.filter(|change| change.old != change.new).collect()
 }

@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use pgverdict_catalog::{ColumnSet, Relation, RelationId};
-use pgverdict_policy::{Access, Authorization, Cause, DatabasePolicy, Diagnostic, FactorId, Grant, Object, Policy, Rights};
+use pgverdict_policy::{
+    Access, Authorization, Cause, DatabasePolicy, Diagnostic, FactorId, Grant, Object, Policy, Rights,
+};
 
 use crate::names;
 use crate::survey::Sources;
@@ -75,14 +77,22 @@ fn ineffective(database: &DatabasePolicy) -> Vec<Diagnostic> {
         let mut withheld = |table, columns: &ColumnSet| {
             let factor = own.missing_factor(table, access, columns)?.factor;
             let all = members.entry(grant.subject).or_insert_with(|| {
-                let all = subjects.iter().filter(|&it| subjects.is_member(it, grant.subject)).map(|it| database.rights_of(it));
-                all.filter(|it| !it.is_admin()).map(|it| (it.id(), it)).collect::<BTreeMap<_, _>>().into_values().collect()
+                let all = subjects
+                    .iter()
+                    .filter(|&it| subjects.is_member(it, grant.subject))
+                    .map(|it| database.rights_of(it));
+                all.filter(|it| !it.is_admin())
+                    .map(|it| (it.id(), it))
+                    .collect::<BTreeMap<_, _>>()
+                    .into_values()
+                    .collect()
             });
             all.iter().all(|rights| rights.missing_factor(table, access, columns).is_some()).then_some(factor)
         };
         let mut lost: BTreeMap<String, Vec<String>> = BTreeMap::new();
         if matches!(grant.object, Object::Database | Object::Schema(_)) {
-            let is_inside = |it: &&Relation| Object::Relation(it.id).enclosing(catalog).any(|outer| outer == grant.object);
+            let is_inside =
+                |it: &&Relation| Object::Relation(it.id).enclosing(catalog).any(|outer| outer == grant.object);
             let factors = catalog.relations().filter(is_inside).map(|it| withheld(it.id, &ColumnSet::default()));
             let factors = factors.collect::<Option<BTreeSet<_>>>().unwrap_or_default();
             lost.extend(factors.into_iter().map(|factor| (factor, vec![what(database, &grant.object)])));
@@ -94,13 +104,20 @@ fn ineffective(database: &DatabasePolicy) -> Vec<Diagnostic> {
             }
             for column in columns.iter() {
                 let name = || what(database, &Object::Column(table, column));
-                withheld(table, &ColumnSet::from_iter([column])).into_iter().for_each(|it| lost.entry(it).or_default().push(name()));
+                withheld(table, &ColumnSet::from_iter([column]))
+                    .into_iter()
+                    .for_each(|it| lost.entry(it).or_default().push(name()));
             }
         }
         for (factor, objects) in lost {
             let subject = subjects.name(grant.subject);
-            let message = format!("this grant has no effect on {} for {subject}, who lacks the factor \"{factor}\"", objects.join(", "));
-            warnings.push(grant.origin.warning(message).with_help(format!("if it should have, grant the same FOR {factor}")));
+            let message = format!(
+                "this grant has no effect on {} for {subject}, who lacks the factor \"{factor}\"",
+                objects.join(", ")
+            );
+            warnings.push(
+                grant.origin.warning(message).with_help(format!("if it should have, grant the same FOR {factor}")),
+            );
         }
     }
     warnings
@@ -112,7 +129,9 @@ fn columns_of(database: &DatabasePolicy, object: &Object) -> Vec<(RelationId, Co
     match *object {
         Object::Relation(table) => vec![(table, all(table).collect())],
         Object::Column(table, column) => vec![(table, ColumnSet::from_iter([column]))],
-        Object::Rule(index) => database.write_rules().get(index).map(|it| (it.table, it.columns.clone())).into_iter().collect(),
+        Object::Rule(index) => {
+            database.write_rules().get(index).map(|it| (it.table, it.columns.clone())).into_iter().collect()
+        }
         Object::View(view) => {
             let sources = database.view(view).map(|view| Sources::of(database, &view.query)).unwrap_or_default();
             let shown = |&table| (table, all(table).filter(|&column| sources.may_show(table, Some(column))).collect());

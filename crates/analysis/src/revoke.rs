@@ -43,10 +43,17 @@ pub enum Error {
 }
 
 /// Of several smallest sets of changes, it gives the one that costs the closure the fewest rules.
-pub fn changes(schema: &JoinSchema<'_>, written: &[Written], target: &Target, limit: usize) -> Result<Vec<Change>, Error> {
+pub fn changes(
+    schema: &JoinSchema<'_>,
+    written: &[Written],
+    target: &Target,
+    limit: usize,
+) -> Result<Vec<Change>, Error> {
     let (goals, hidden) = match target {
         Target::Path(path, _) => (vec![Rule::new(path.clone(), [])], None),
-        Target::Columns(rule) => (rule.shown.iter().map(|&it| Rule::new(rule.path.clone(), [it])).collect(), Some(&rule.shown)),
+        Target::Columns(rule) => {
+            (rule.shown.iter().map(|&it| Rule::new(rule.path.clone(), [it])).collect(), Some(&rule.shown))
+        }
         Target::Anywhere(attributes) => (Vec::new(), Some(attributes)),
     };
     let search = Search { schema, written, goals, hidden, options: ClosureOptions { limit, merge: true } };
@@ -141,7 +148,8 @@ impl Search<'_> {
         let none = Indexes::new();
         let relevant = self.rules(&none).filter(|(_, rule)| self.goals.iter().any(|goal| self.is_relevant(rule, goal)));
         let relevant: Vec<_> = relevant.collect();
-        let having = |table| relevant.iter().filter(|(_, rule)| rule.path.tables().contains(table)).map(|it| it.0).collect();
+        let having =
+            |table| relevant.iter().filter(|(_, rule)| rule.path.tables().contains(table)).map(|it| it.0).collect();
         let mut enough = Vec::new();
         for changed in path.tables().iter().map(having).chain([Indexes::new()]) {
             if self.derivation(&changed)?.is_none() {
@@ -169,9 +177,9 @@ pub fn statements(schema: &JoinSchema<'_>, subject: SubjectId, changes: &[Change
         let lost = rest.as_ref().map(|rest| &written.rule.shown - &rest.shown);
         let gives = |rights: &Rights| match written.source {
             Source::Permission(view) => rights.views().contains(&view),
-            Source::Columns(table) => rights.columns(table, Access::Select).is_some_and(|held| {
-                lost.as_ref().is_none_or(|lost| lost.iter().any(|it| held.contains(it.column)))
-            }),
+            Source::Columns(table) => rights
+                .columns(table, Access::Select)
+                .is_some_and(|held| lost.as_ref().is_none_or(|lost| lost.iter().any(|it| held.contains(it.column)))),
         };
         let roles = if subjects.is_user(subject) { subjects.parents(subject) } else { &[] };
         let mut holders: Vec<_> = roles.iter().copied().filter(|&role| gives(&policy.rights_of(role))).collect();

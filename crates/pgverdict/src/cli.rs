@@ -31,6 +31,8 @@ pub(crate) enum Command {
     Check(check::Check),
     Test(test::Test),
     Validate(validate::Validate),
+    #[command(flatten)]
+    Manager(crate::manager::Command),
     Passwd(passwd::Passwd),
     Catalog(catalog::Catalog),
     Completions(completions::Completions),
@@ -45,6 +47,7 @@ impl Command {
             Self::Check(command) => command.run(),
             Self::Test(command) => command.run(),
             Self::Validate(command) => command.run(),
+            Self::Manager(command) => command.run(),
             Self::Passwd(command) => command.run(),
             Self::Catalog(command) => command.run(),
             Self::Completions(command) => command.run(),

@@ -2,6 +2,7 @@
 //!
 //! - `cli`: the list of commands.
 //! - `commands`: one file per command.
+//! - `manager`: the commands that answer questions about a policy, and propose changes to it.
 //! - `workspace`: a config with its catalogs, policy and engines, live or from a `snapshot`.
 //! - `judging`: verdicts without a client; `cases`: files of them.
 //! - `output`: printing for people and for programs; `render`: underlines and proof trees.
@@ -14,6 +15,7 @@ pub mod cases;
 mod cli;
 mod commands;
 mod judging;
+mod manager;
 mod output;
 mod render;
 mod snapshot;

@@ -90,6 +90,12 @@ struct Party {
 fn parties(schema: &JoinSchema<'_>) -> Vec<Party> {
     let policy = schema.policy();
     let owners: Vec<_> = schema.catalog().relations().filter_map(|table| policy.owner(table.id)).collect();
-    let is_party = |id: &SubjectId| owners.contains(id) || (*id != SubjectId::PUBLIC && !policy.subjects().is_user(*id));
-    policy.subjects().iter().filter(is_party).map(|id| Party { id, written: schema.written(&policy.rights_of(id)), added: Vec::new() }).collect()
+    let is_party =
+        |id: &SubjectId| owners.contains(id) || (*id != SubjectId::PUBLIC && !policy.subjects().is_user(*id));
+    policy
+        .subjects()
+        .iter()
+        .filter(is_party)
+        .map(|id| Party { id, written: schema.written(&policy.rights_of(id)), added: Vec::new() })
+        .collect()
 }

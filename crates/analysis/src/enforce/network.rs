@@ -47,7 +47,8 @@ impl<'a> Network<'a> {
             let rules = written.iter().map(|it| &it.rule).chain(added).cloned().enumerate();
             for member in schema.close(rules, Joins::Lossless, ClosureOptions { limit, merge: true }).whole()?.members {
                 let rule = member.rule;
-                let source = written.iter().find(|it| it.rule.path == rule.path && it.rule.shown.is_subset(&rule.shown));
+                let source =
+                    written.iter().find(|it| it.rule.path == rule.path && it.rule.shown.is_subset(&rule.shown));
                 let (name, standing) = (source.map(|it| it.name.clone()), Some(Standing::of(&rule, written)));
                 network.nodes.push(Node { party: *id, rule, name, standing, best: None });
             }
@@ -122,7 +123,8 @@ impl<'a> Network<'a> {
         let own = self.enforced(node);
         let is_wider = |rule: &Rule| own.is_none_or(|(_, own)| rule.shown.len() > own.shown.len());
         let piece = |rule, inputs| Piece { party: node.party, rule, action: Action::Join, inputs };
-        let with_own = |other: &Rule| own.and_then(|(at, own)| Some((self.join(node, own, other).filter(is_wider)?, at)));
+        let with_own =
+            |other: &Rule| own.and_then(|(at, own)| Some((self.join(node, own, other).filter(is_wider)?, at)));
         if own.is_some_and(|(_, own)| own.shown.is_superset(&node.rule.shown)) {
             return None;
         }

@@ -78,7 +78,8 @@ struct Widening {
 /// A missing attribute of a partly enforceable rule, and the rules that must show it too. Shorter paths go first,
 /// since longer ones are built from them.
 fn next_route<'n>(network: &'n Network<'_>, measure: Measure) -> Option<(Attribute, Vec<&'n Node>)> {
-    let mut partial: Vec<_> = network.nodes.iter().enumerate().filter(|(_, it)| network.enforced(it).is_some()).collect();
+    let mut partial: Vec<_> =
+        network.nodes.iter().enumerate().filter(|(_, it)| network.enforced(it).is_some()).collect();
     partial.sort_by_key(|(_, node)| node.rule.path.tables().len());
     partial.into_iter().find_map(|(index, node)| {
         let routes = network.missing(node).into_iter().filter_map(|it| Some((it, route(network, index, it, measure)?)));

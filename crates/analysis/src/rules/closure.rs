@@ -86,7 +86,12 @@ impl JoinSchema<'_> {
     }
 
     /// Paths grow by one table at a time, so that a closure which is cut short is still whole up to some length.
-    pub(crate) fn close(&self, rules: impl Iterator<Item = (usize, Rule)>, joins: Joins, options: ClosureOptions) -> Closure {
+    pub(crate) fn close(
+        &self,
+        rules: impl Iterator<Item = (usize, Rule)>,
+        joins: Joins,
+        options: ClosureOptions,
+    ) -> Closure {
         let mut waiting: BTreeMap<usize, Vec<Member>> = BTreeMap::new();
         for (index, rule) in rules {
             waiting.entry(rule.path.tables().len()).or_default().push(Member { rule, sources: [index].into() });
@@ -182,7 +187,9 @@ impl Closure {
         let is_kept = |(core, member): &(&Path, &Member)| {
             let rule = &member.rule;
 
-            let beats = |other: &&Rule| schema.answers(other, rule) && (!schema.answers(rule, other) || is_simpler(other, rule));
+            let beats = |other: &&Rule| {
+                schema.answers(other, rule) && (!schema.answers(rule, other) || is_simpler(other, rule))
+            };
             !self.options.merge || !by_core.get(core).is_some_and(|peers| peers.iter().any(beats))
         };
         cores.iter().zip(&self.members).filter(is_kept).map(|(_, member)| member).collect()

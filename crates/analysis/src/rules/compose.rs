@@ -33,7 +33,8 @@ impl<'a> JoinSchema<'a> {
             table.foreign_keys.iter().for_each(|key| schema.add(key_pairs(table.id, key)));
         }
         for join in policy.joins() {
-            let pair = |&(a, b)| [Attribute { table: join.left, column: a }, Attribute { table: join.right, column: b }];
+            let pair =
+                |&(a, b)| [Attribute { table: join.left, column: a }, Attribute { table: join.right, column: b }];
             let link: Link = join.columns.iter().map(pair).collect();
             for side in [reversed(&link), link] {
                 through_keys(catalog, &side).into_iter().for_each(|link| schema.add(link));
@@ -44,7 +45,8 @@ impl<'a> JoinSchema<'a> {
             let mut links: BTreeMap<_, Link> = BTreeMap::new();
             for &(left, right) in &path.equalities {
                 let sides = [left.min(right), left.max(right)];
-                let attributes = sides.map(|it| Some(Attribute { table: *path.tables.get(it.table)?, column: it.column }));
+                let attributes =
+                    sides.map(|it| Some(Attribute { table: *path.tables.get(it.table)?, column: it.column }));
                 if let [Some(left), Some(right)] = attributes {
                     links.entry(sides.map(|it| it.table)).or_default().push([left, right]);
                 }
@@ -79,7 +81,8 @@ impl<'a> JoinSchema<'a> {
 
     pub(crate) fn compose_by(&self, joins: Joins, a: &Rule, b: &Rule) -> Vec<Rule> {
         let catalog = self.catalog();
-        let depends = |rule: &Rule, on: &BTreeSet<Attribute>| rule.path.identified_by(catalog, on) == *rule.path.tables();
+        let depends =
+            |rule: &Rule, on: &BTreeSet<Attribute>| rule.path.identified_by(catalog, on) == *rule.path.tables();
         let counts = |on: &BTreeSet<Attribute>| joins == Joins::Any || depends(a, on) || depends(b, on);
         let joined = |on: &[[Attribute; 2]]| Rule::new(a.path.join(&b.path, on), &a.shown | &b.shown);
         if a.path.tables().is_disjoint(b.path.tables()) {
@@ -87,7 +90,10 @@ impl<'a> JoinSchema<'a> {
             let links = a.path.tables().iter().filter_map(|table| self.links.get(table));
             let links = links.flat_map(|links| b.path.tables().iter().filter_map(|table| links.get(table))).flatten();
             let usable = links.filter(|link| link.iter().all(|[x, y]| a.shown.contains(x) && b.shown.contains(y)));
-            return usable.filter(|link| counts(&link.iter().flatten().copied().collect())).map(|it| joined(it)).collect();
+            return usable
+                .filter(|link| counts(&link.iter().flatten().copied().collect()))
+                .map(|it| joined(it))
+                .collect();
         }
         // Joining on the common columns gives the rows of the joint path only if both mean the same row of each
         // table that they share.
@@ -141,7 +147,8 @@ fn through_keys(catalog: &Catalog, link: &Link) -> Vec<Link> {
     let keys = catalog.references_to(target.table).filter(|(child, key)| total_keys(child).any(|total| total == *key));
     keys.filter_map(|(child, key)| {
         let pairs = key_pairs(child.id, key);
-        let moved = |&[from, to]: &[Attribute; 2]| pairs.iter().find(|[_, parent]| *parent == to).map(|&[it, _]| [from, it]);
+        let moved =
+            |&[from, to]: &[Attribute; 2]| pairs.iter().find(|[_, parent]| *parent == to).map(|&[it, _]| [from, it]);
         link.iter().map(moved).collect()
     })
     .collect()

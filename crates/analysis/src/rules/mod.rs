@@ -38,7 +38,8 @@ impl Rule {
         if tables.len() < permission.tables.len() {
             return None;
         }
-        let attribute = |it: &PathColumn| Some(Attribute { table: *permission.tables.get(it.table)?, column: it.column });
+        let attribute =
+            |it: &PathColumn| Some(Attribute { table: *permission.tables.get(it.table)?, column: it.column });
         let equalities = permission.equalities.iter().filter_map(|(a, b)| Some([attribute(a)?, attribute(b)?]));
         Some(Self::new(Path::new(tables, equalities), permission.columns.iter().filter_map(attribute)))
     }
@@ -106,9 +107,8 @@ impl JoinSchema<'_> {
 
 /// A statement on the path touches its join columns, so a factor that withholds one of those withholds the rule.
 fn within_factors(rights: &Rights, rule: &Rule) -> Option<Rule> {
-    let is_withheld = |it: &Attribute| {
-        rights.missing_factor(it.table, Access::Select, &ColumnSet::from_iter([it.column])).is_some()
-    };
+    let is_withheld =
+        |it: &Attribute| rights.missing_factor(it.table, Access::Select, &ColumnSet::from_iter([it.column])).is_some();
     let rule = rule.without(&rule.shown.iter().copied().filter(is_withheld).collect());
     let is_closed = |&table: &RelationId| rights.missing_factor(table, Access::Select, &ColumnSet::default()).is_some();
     let is_lost = rule.path.classes().flatten().any(is_withheld) || rule.path.tables().iter().any(is_closed);

@@ -24,7 +24,10 @@ impl Path {
     }
 
     /// Each item of `equal` is some attributes that are equal.
-    pub fn new<C: IntoIterator<Item = Attribute>>(tables: BTreeSet<RelationId>, equal: impl IntoIterator<Item = C>) -> Self {
+    pub fn new<C: IntoIterator<Item = Attribute>>(
+        tables: BTreeSet<RelationId>,
+        equal: impl IntoIterator<Item = C>,
+    ) -> Self {
         let mut path = Self { tables, classes: BTreeSet::new() };
         for class in equal {
             let class = path.with_equal(class);
@@ -86,7 +89,8 @@ impl Path {
                 let tells = |&column: &usize| {
                     let attribute = Attribute { table: table.id, column };
                     let is_joined = || self.classes().any(|class| class.contains(&attribute));
-                    known.contains(&attribute) && (table.columns.get(column).is_some_and(|it| it.not_null) || is_joined())
+                    known.contains(&attribute)
+                        && (table.columns.get(column).is_some_and(|it| it.not_null) || is_joined())
                 };
                 table.keys.iter().any(|key| key.columns.iter().all(tells))
             };
@@ -117,7 +121,8 @@ impl Path {
         let others = self.tables.iter().filter(|&&other| other != table).filter_map(|&other| catalog.relation(other));
         let mut keys = others.flat_map(|child| total_keys(child).map(move |key| (child.id, key)));
         keys.any(|(child, key)| {
-            let is_followed = key.target == table && key_pairs(child, key).iter().all(|&pair| self.equates(&pair.into()));
+            let is_followed =
+                key.target == table && key_pairs(child, key).iter().all(|&pair| self.equates(&pair.into()));
             let is_only_key = |class: &BTreeSet<Attribute>| {
                 let own: Vec<_> = class.iter().filter(|it| it.table == table).collect();
                 own.len() <= 1 && own.iter().all(|it| key.target_columns.contains(&it.column))

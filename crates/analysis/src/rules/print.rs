@@ -34,16 +34,20 @@ impl Rule {
         }
     }
 
-    /// The query that reads all that the rule shows.
+    /// The query that reads all that the rule shows, or if that is nothing, counts its rows.
     pub fn query(&self, catalog: &Catalog) -> String {
         let printer = Printer::new(catalog, &self.path);
         let outputs: Vec<_> = printer.distinct(&self.shown).into_iter().map(|it| printer.qualified(it)).collect();
-        format!("SELECT {} FROM {}", outputs.join(", "), printer.joins(true))
+        let outputs = if outputs.is_empty() { "count(*)".to_owned() } else { outputs.join(", ") };
+        format!("SELECT {outputs} FROM {}", printer.joins(true))
     }
 
     /// The statements that give the rule to `subject`, under a new name.
-    pub(crate) fn statements(&self, catalog: &Catalog, name: &str, subject: &str) -> [String; 2] {
-        [format!("CREATE PERMISSION {name} {};", self.describe(catalog)), format!("GRANT SELECT ON {name} TO {subject};")]
+    pub fn statements(&self, catalog: &Catalog, name: &str, subject: &str) -> [String; 2] {
+        [
+            format!("CREATE PERMISSION {name} {};", self.describe(catalog)),
+            format!("GRANT SELECT ON {name} TO {subject};"),
+        ]
     }
 }
 
@@ -91,8 +95,13 @@ impl<'a> Printer<'a> {
     /// The table's name, and its schema's too if another table here has that name.
     fn alias(&self, table: RelationId) -> String {
         let Some(ours) = self.catalog.relation(table) else { return String::new() };
-        let mut others = self.order.iter().filter(|&&other| other != table).filter_map(|&other| self.catalog.relation(other));
-        if others.any(|other| other.name == ours.name) { format!("{}_{}", ours.schema, ours.name) } else { ours.name.clone() }
+        let mut others =
+            self.order.iter().filter(|&&other| other != table).filter_map(|&other| self.catalog.relation(other));
+        if others.any(|other| other.name == ours.name) {
+            format!("{}_{}", ours.schema, ours.name)
+        } else {
+            ours.name.clone()
+        }
     }
 
     fn bare(&self, attribute: Attribute) -> String {
@@ -106,7 +115,8 @@ impl<'a> Printer<'a> {
     /// Whether every column of its name in `tables` equals it.
     fn is_unique(&self, attribute: Attribute, tables: &[RelationId]) -> bool {
         let own = self.catalog.relation(attribute.table).and_then(|table| table.columns.get(attribute.column));
-        let namesake = |&table| Some(Attribute { table, column: self.catalog.relation(table)?.column_named(&own?.name)? });
+        let namesake =
+            |&table| Some(Attribute { table, column: self.catalog.relation(table)?.column_named(&own?.name)? });
         let equal = self.path.with_equal([attribute]);
         tables.iter().filter_map(namesake).all(|other| equal.contains(&other))
     }
@@ -114,19 +124,28 @@ impl<'a> Printer<'a> {
     /// `for_sql` makes it mean the same on any search path. A policy's `USING` is more lenient than SQL's.
     fn joins(&self, for_sql: bool) -> String {
         let mut text = String::new();
-        for (index, table) in self.order.iter().enumerate().filter_map(|(at, &id)| Some((at, self.catalog.relation(id)?))) {
+        for (index, table) in
+            self.order.iter().enumerate().filter_map(|(at, &id)| Some((at, self.catalog.relation(id)?)))
+        {
             text += if index == 0 { "" } else { " JOIN " };
-            text += &if for_sql { qualified_name(&table.schema, &table.name) } else { names::relation(self.catalog, table.id) };
+            text += &if for_sql {
+                qualified_name(&table.schema, &table.name)
+            } else {
+                names::relation(self.catalog, table.id)
+            };
             if self.alias(table.id) != table.name {
                 text += &format!(" AS {}", quote_identifier(&self.alias(table.id)));
             }
             let (equalities, left) = (self.equalities(index), self.order.split_at(index).0);
-            let is_plain = |&(a, b): &(Attribute, Attribute)| b.table == table.id && self.bare(a) == self.bare(b) && self.is_unique(a, left);
+            let is_plain = |&(a, b): &(Attribute, Attribute)| {
+                b.table == table.id && self.bare(a) == self.bare(b) && self.is_unique(a, left)
+            };
             if !equalities.is_empty() && !for_sql && equalities.iter().all(is_plain) {
                 let names: Vec<_> = equalities.iter().map(|&(it, _)| self.bare(it)).collect();
                 text += &format!(" USING ({})", names.join(", "));
             } else if !equalities.is_empty() {
-                let tests: Vec<_> = equalities.iter().map(|&(a, b)| format!("{} = {}", self.qualified(a), self.qualified(b))).collect();
+                let tests: Vec<_> =
+                    equalities.iter().map(|&(a, b)| format!("{} = {}", self.qualified(a), self.qualified(b))).collect();
                 text += &format!(" ON {}", tests.join(" AND "));
             }
         }

@@ -52,8 +52,12 @@ impl<'a> Holder<'a> {
             Object::Constraint(index) if rights.constraints().contains(index) => {
                 let constraint = self.policy.constraints().get(*index)?;
                 let [subset, superset] = constraint.texts.each_ref().map(|text| one_line(text));
-                let entitlement = Entitlement::new(Kind::Constraint, quote_identifier(&constraint.name), Access::Describe);
-                (Entitlement { definition: Some(format!("({subset}) IN ({superset})")), ..entitlement }, Access::Describe)
+                let entitlement =
+                    Entitlement::new(Kind::Constraint, quote_identifier(&constraint.name), Access::Describe);
+                (
+                    Entitlement { definition: Some(format!("({subset}) IN ({superset})")), ..entitlement },
+                    Access::Describe,
+                )
             }
             Object::View(id) if rights.views().binary_search(id).is_ok() => {
                 let view = self.policy.view(*id)?;
@@ -62,7 +66,8 @@ impl<'a> Holder<'a> {
                 entitlement.definition = Some(one_line(&view.text));
                 let sources = self.survey.sources.get(object)?;
                 for table in sources.relations.iter().filter_map(|&id| catalog.relation(id)) {
-                    let mut shown = (0..table.columns.len()).filter(|&it| sources.may_show(table.id, Some(it))).collect();
+                    let mut shown =
+                        (0..table.columns.len()).filter(|&it| sources.may_show(table.id, Some(it))).collect();
                     entitlement.withheld.extend(self.withhold(table.id, Access::Select, &mut shown));
                     entitlement.sources.push(names::relation(catalog, table.id));
                 }
@@ -70,7 +75,8 @@ impl<'a> Holder<'a> {
             }
             Object::Rule(index) if rights.write_rules().binary_search(index).is_ok() => {
                 let rule = self.policy.write_rules().get(*index)?;
-                let mut entitlement = self.on_columns(catalog.relation(rule.table)?, rule.access, &mut rule.columns.clone());
+                let mut entitlement =
+                    self.on_columns(catalog.relation(rule.table)?, rule.access, &mut rule.columns.clone());
                 entitlement.kind = Kind::WriteRule;
                 entitlement.definition = rule.condition.as_ref().map(|_| one_line(&rule.text));
                 (entitlement, rule.access)
@@ -87,10 +93,14 @@ impl<'a> Holder<'a> {
         for access in [Access::Select, Access::Insert, Access::Update, Access::Delete, Access::Describe] {
             let is_asked = |column: &usize| only.is_none_or(|only| only == *column);
             // Every other access type implies DESCRIBE, so that is listed only where it stands alone.
-            let is_news = |column: &usize| access != Access::Describe || described.as_ref().is_none_or(|it| !it.contains(*column));
+            let is_news = |column: &usize| {
+                access != Access::Describe || described.as_ref().is_none_or(|it| !it.contains(*column))
+            };
             let held = self.rights.columns(id, access);
-            let mut columns: ColumnSet = held.iter().flat_map(ColumnSet::iter).filter(is_asked).filter(is_news).collect();
-            let is_bare = table.columns.is_empty() && held.is_some() && (access != Access::Describe || described.is_none());
+            let mut columns: ColumnSet =
+                held.iter().flat_map(ColumnSet::iter).filter(is_asked).filter(is_news).collect();
+            let is_bare =
+                table.columns.is_empty() && held.is_some() && (access != Access::Describe || described.is_none());
             if !columns.is_empty() || is_bare {
                 described.get_or_insert_default().extend(columns.iter());
                 let grants = self.column_reasons(table, access, &columns);
@@ -107,11 +117,13 @@ impl<'a> Holder<'a> {
         let granted = self.rights.columns(view.id, Access::Select).unwrap_or_default();
         let is_allowed = |&column: &usize| {
             let column = names::column(self.policy.catalog(), view.id, column);
-            self.survey.allows(self.subject, &format!("SELECT {column} FROM {}", qualified_name(&view.schema, &view.name)))
+            self.survey
+                .allows(self.subject, &format!("SELECT {column} FROM {}", qualified_name(&view.schema, &view.name)))
         };
         let open = (0..view.columns.len()).filter(|&it| only.is_none_or(|only| only == it) && !granted.contains(it));
         let mut columns: ColumnSet = open.filter(is_allowed).collect();
-        (!columns.is_empty()).then(|| Entitlement { inferred: true, ..self.on_columns(view, Access::Select, &mut columns) })
+        (!columns.is_empty())
+            .then(|| Entitlement { inferred: true, ..self.on_columns(view, Access::Select, &mut columns) })
     }
 
     fn on_columns(&self, table: &Relation, access: Access, columns: &mut ColumnSet) -> Entitlement {
@@ -162,7 +174,9 @@ impl<'a> Holder<'a> {
         };
         let objects = std::iter::successors(Some(table), parent).flat_map(|holder| {
             let named = columns.iter().filter_map(|column| holder.column_named(&table.columns.get(column)?.name));
-            named.map(|column| Object::Column(holder.id, column)).chain(columns.is_empty().then_some(Object::Relation(holder.id)))
+            named
+                .map(|column| Object::Column(holder.id, column))
+                .chain(columns.is_empty().then_some(Object::Relation(holder.id)))
         });
         self.reasons(objects.flat_map(|object| {
             let right = move |factor| Authorization { subject: self.subject, factor, object: object.clone(), access };

@@ -74,7 +74,8 @@ impl<'a> Survey<'a> {
             let column = if let Object::Column(_, column) = *object { Some(column) } else { None };
             let views = self.sources.iter().filter(|(_, sources)| sources.may_show(table, column));
             let rules = self.policy().write_rules().iter().enumerate();
-            let rules = rules.filter(|(_, it)| it.table == table && column.is_none_or(|column| it.columns.contains(column)));
+            let rules =
+                rules.filter(|(_, it)| it.table == table && column.is_none_or(|column| it.columns.contains(column)));
             objects.extend(views.map(|(view, _)| view.clone()).chain(rules.map(|(index, _)| Object::Rule(index))));
         }
         let entitled = |subject| (subject, Holder::new(self, subject, true).entitlements(objects.iter()));
@@ -129,7 +130,10 @@ impl<'a> Survey<'a> {
         }
         let known = objects.iter().filter_map(|object| self.sources.get(object)).flat_map(|it| &it.relations);
         let known: BTreeSet<_> = known.copied().chain(relations(&objects)).collect();
-        let views = self.sources.iter().filter(|(view, it)| matches!(view, Object::Relation(_)) && !it.relations.is_disjoint(&known));
+        let views = self
+            .sources
+            .iter()
+            .filter(|(view, it)| matches!(view, Object::Relation(_)) && !it.relations.is_disjoint(&known));
         objects.extend(views.map(|(view, _)| view.clone()));
         objects
     }

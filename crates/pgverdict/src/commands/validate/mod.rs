@@ -73,7 +73,7 @@ impl Validate {
 }
 
 fn warnings(engines: &Engines) -> Vec<Diagnostic> {
-    engines.warnings().cloned().collect()
+    engines.warnings().cloned().chain(pgverdict_analysis::lint::lint(engines.policy())).collect()
 }
 
 fn examine_data(workspace: &Workspace, engines: &Engines) -> miette::Result<Vec<Finding>> {
