@@ -1,0 +1,213 @@
+//! Queries: what stands above a block, and what that needs of the block's rows.
+
+use pgverdict_catalog::TypeId;
+use pgverdict_sql::tree::{self, AggregateKind, Comparison, Distinct, Expr, ExprKind, Query, SetOperator};
+
+use super::cond::Wanted;
+use super::{Block, Body, Columns, Counts, Granted, Grouping, Limit, Lowerer, Plan, Select};
+use crate::guard::Test;
+use crate::logic::{Cell, Cond, Role, Symbol, Term};
+
+impl<'a> Lowerer<'a> {
+    pub(crate) fn query(&mut self, query: &'a Query) -> Plan {
+        self.query_with(query, false, false)
+    }
+
+    /// `sorted` is set if what stands above may have the server sort its rows.
+    pub(super) fn query_with(&mut self, query: &'a Query, skip_stars: bool, sorted: bool) -> Plan {
+        if self.room == 0 || !self.oracle.spend(8) {
+            self.failed = true;
+            return Plan::of(Select::default());
+        }
+        self.room -= 1;
+        let mark = self.mark();
+        self.declare(&query.with);
+        let mut aside = Vec::new();
+        let body = match &query.body {
+            tree::Body::Select(select) => Body::Select(Box::new(self.select(select, query, skip_stars, sorted))),
+            tree::Body::Values(rows) => {
+                let arms: Vec<_> = rows.iter().map(|row| Plan::of(self.row(row))).collect();
+                <[Plan; 1]>::try_from(arms)
+                    .map_or_else(|arms| Body::Combined { op: SetOperator::Union, all: true, arms }, |[row]| row.body)
+            }
+            tree::Body::SetOperation { op, all, arms } => {
+                let sorted = sorted || !all || *op != SetOperator::Union || !query.order_by.is_empty();
+                Body::Combined {
+                    op: *op,
+                    all: *all,
+                    arms: arms.iter().map(|arm| self.query_with(arm, false, sorted)).collect(),
+                }
+            }
+        };
+        if !matches!(query.body, tree::Body::Select(_)) && !query.order_by.is_empty() {
+            let columns = Columns::Unknown { first: self.vars(1), count: 1 };
+            self.scope.sources.insert(query.result, columns);
+            aside.extend(query.order_by.iter().map(|key| self.term(&key.expr)));
+        }
+        let limit = self.limit(query, &mut aside);
+        let name = self.reader.and_then(|reader| reader.view_written_as(query));
+        let granted = name.map(|name| Granted { name, fenced: false });
+        self.room += 1;
+        self.finish(Plan { body, limit, aside, granted, free: Vec::new(), risk: None }, mark)
+    }
+
+    fn limit(&mut self, query: &'a Query, aside: &mut Vec<Term>) -> Limit {
+        let [limit, offset] = [&query.limit, &query.offset].map(|count| {
+            let count = count.as_ref().filter(|count| !matches!(count.kind, ExprKind::Null))?;
+            let cell = self.cell(count);
+            let sound = match &cell.class {
+                Term::Constant(count) => {
+                    self.compares(&cell, Comparison::Ge, "0") || self.oracle.test(Test::Null(count.clone()))
+                }
+                _ => false,
+            };
+            let value = cell.value.clone();
+            aside.push(if sound { value } else { self.risky("a count that may be negative", count.span, vec![value]) });
+            Some(cell)
+        });
+        match (limit, offset) {
+            (None, None) => Limit::None,
+            (Some(count), _) if self.compares(&count, Comparison::Eq, "0") => Limit::Zero,
+            (Some(count), None) if !query.with_ties && self.compares(&count, Comparison::Eq, "1") => Limit::First,
+            _ => Limit::Other,
+        }
+    }
+
+    fn compares(&self, cell: &Cell, op: Comparison, number: &str) -> bool {
+        matches!(&cell.class, Term::Constant(count) if self.oracle.holds(count, op, &self.fixed(number, TypeId::INT8)))
+    }
+
+    fn row(&mut self, row: &'a [Expr]) -> Select {
+        let outputs = self.cells(row);
+        let needed = outputs.iter().map(|output| output.value.clone()).collect();
+        Select { pushable: vec![false; outputs.len()], outputs, needed, ..Select::default() }
+    }
+
+    fn select(&mut self, select: &'a tree::Select, query: &'a Query, skip_stars: bool, sorted: bool) -> Select {
+        let (mark, locked, mut block) = (self.mark(), self.locks.len(), Block::default());
+        select.from.iter().for_each(|item| self.add_item(item, false, &mut block));
+        self.conjuncts(select.filter.as_ref(), &mut block.core.conds);
+        self.note_locks(locked, &select.from, &block);
+
+        let exprs = select.outputs.iter().filter(|output| !(skip_stars && output.from_star)).map(|output| &output.expr);
+        let outputs = self.cells(exprs.clone());
+        let order = self.cells(query.order_by.iter().map(|key| &key.expr));
+        let grouping = select.grouping.as_ref().map(|grouping| self.grouping(grouping, &mut block));
+        let (distinct, distinct_on) = match &select.distinct {
+            Distinct::No => (false, None),
+            Distinct::Rows => (true, None),
+            Distinct::On(keys) => (false, Some(self.cells(keys))),
+        };
+        let mut windows = Vec::new();
+        exprs.chain(query.order_by.iter().map(|key| &key.expr)).for_each(|expr| find_windows(expr, &mut windows));
+        if let Distinct::On(keys) = &select.distinct {
+            keys.iter().for_each(|expr| find_windows(expr, &mut windows));
+        }
+        let partitions: Vec<Vec<Cell>> = windows.iter().map(|window| self.cells(&window.partition_by)).collect();
+        let unused = self.cells(&select.unused);
+
+        // The server treats the values of a key that are equal as one, and shows any of them.
+        let keys = match &grouping {
+            Some(grouping) => grouping.keys.as_slice(),
+            None if distinct => outputs.as_slice(),
+            None => &[],
+        };
+        let above = || outputs.iter().chain(&order).chain(distinct_on.iter().flatten()).chain(&unused);
+        let others = above().filter(|cell| !keys.iter().any(|key| key.value.is(&cell.value)));
+        let mut needed: Vec<Term> =
+            keys.iter().flat_map(Cell::grouped).chain(others.map(|cell| cell.value.clone())).collect();
+        needed.extend(grouping.iter().flat_map(|grouping| &grouping.having).flat_map(Cond::terms));
+
+        let uses = |wanted: &dyn Fn(&Symbol) -> bool| needed.iter().any(|term| term.find_symbol(&wanted).is_some());
+        let windowed = uses(&|symbol| matches!(symbol.role, Role::Window | Role::Set));
+        let counts = match () {
+            () if windowed || self.volatile_calls > mark.volatile_calls || uses(&counts_rows) => Counts::Used,
+            () if grouping.is_some() || distinct || distinct_on.is_some() => Counts::Discarded,
+            () => Counts::PassedOn,
+        };
+        let mut sort_keys: Vec<Term> = Vec::new();
+        let sorted_outputs = outputs.iter().filter(|_| sorted || distinct);
+        for cell in keys.iter().chain(&order).chain(distinct_on.iter().flatten()).chain(sorted_outputs) {
+            sort_keys.extend((!cell.value.spans_rows()).then(|| cell.value.clone()));
+        }
+        needed.iter().for_each(|term| add_sorted_arguments(term, &mut sort_keys));
+
+        // A condition on an output removes whole groups, partitions and DISTINCT ON classes only if it is a key of each.
+        let is_among = |cell: &Cell, keys: &[Cell]| keys.iter().any(|key| key.class.is(&cell.class));
+        let pushable = outputs.iter().map(|output| {
+            output.sort.is_some()
+                && output.class.find_symbol(&|symbol| symbol.spans_rows() || symbol.unique).is_none()
+                && grouping.as_ref().is_none_or(|grouping| !grouping.sets && is_among(output, &grouping.keys))
+                && distinct_on.as_ref().is_none_or(|keys| is_among(output, keys))
+                && partitions.iter().all(|keys| is_among(output, keys))
+        });
+        let (pushable, reshaped) = (pushable.collect(), windowed || distinct_on.is_some());
+        let drops_rows = distinct_on.is_some() || uses(&|symbol| matches!(symbol.role, Role::Set));
+        Select { block, outputs, needed, sorted: sort_keys, grouping, distinct, reshaped, drops_rows, pushable, counts }
+    }
+
+    fn grouping(&mut self, grouping: &'a tree::Grouping, block: &mut Block) -> Grouping {
+        let keys = self.cells(&grouping.keys);
+        let mut having = Vec::new();
+        if let Some(expr) = &grouping.having {
+            self.cond(expr, Wanted::TRUE).push_conjuncts(&mut having);
+        }
+        // The server moves a condition without aggregates into WHERE. A proof may too, if it keeps groups whole.
+        let whole = grouping.sets.is_none() && !keys.is_empty() && keys.iter().all(|key| key.exact);
+        let (mut kept, plain): (Vec<_>, Vec<_>) =
+            having.into_iter().partition(|cond| cond.reads_tables() || cond.terms().iter().any(Term::spans_rows));
+        let moved = kept
+            .iter()
+            .filter(|cond| !cond.terms().iter().any(Term::spans_rows))
+            .chain(plain.iter().filter(|_| !whole));
+        block.filters.extend(moved.flat_map(Cond::terms).filter(|term| term.risk().is_some()));
+        if whole { &mut block.core.conds } else { &mut kept }.extend(plain);
+        Grouping { keys, sets: grouping.sets.is_some(), having: kept }
+    }
+
+    /// Only the conditions of the SELECT that names a locked table are sure to apply before the lock is taken.
+    fn note_locks(&mut self, since: usize, from: &[tree::FromItem], block: &Block) {
+        for (atom, facts) in self.locks.iter_mut().skip(since) {
+            if block.core.owns(atom.first) && from.iter().any(|item| names(item, atom.source)) {
+                *facts = block.facts();
+            }
+        }
+    }
+}
+
+fn names(item: &tree::FromItem, source: tree::SourceId) -> bool {
+    match item {
+        tree::FromItem::Source(named) => named.id == source,
+        tree::FromItem::Join(join) => names(&join.left, source) || names(&join.right, source),
+    }
+}
+
+/// Whether it is an aggregate whose result changes when a row is repeated.
+fn counts_rows(symbol: &Symbol) -> bool {
+    use AggregateKind::{BoolAnd, BoolOr, Max, Min};
+    matches!(symbol.role, Role::Aggregate { kind, distinct: false } if !matches!(kind, Min | Max | BoolAnd | BoolOr))
+}
+
+/// The server may sort by what a window or an ordered or DISTINCT aggregate reads.
+fn add_sorted_arguments(term: &Term, into: &mut Vec<Term>) {
+    term.visit(&mut |term| {
+        if let Term::Apply(symbol, arguments) = term
+            && matches!(
+                symbol.role,
+                Role::Window
+                    | Role::Aggregate { distinct: true, .. }
+                    | Role::Aggregate { kind: AggregateKind::Other, .. }
+            )
+        {
+            into.extend(arguments.iter().filter(|argument| !argument.spans_rows()).cloned());
+        }
+    });
+}
+
+/// The windows of the query in which the expression stands.
+fn find_windows<'e>(expr: &'e Expr, into: &mut Vec<&'e tree::Window>) {
+    match &expr.kind {
+        ExprKind::Window(window) => into.push(window),
+        _ => crate::walk::each_operand(expr, &mut |operand| find_windows(operand, into)),
+    }
+}

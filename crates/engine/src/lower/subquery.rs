@@ -1,0 +1,129 @@
+//! Subqueries within expressions.
+//!
+//! Each becomes a call on the outer values that it reads. Where a condition on its result is also a pattern, a proof
+//! gets both: it may find the pattern's rows, or show that the subquery gives the same result in both databases.
+
+use std::sync::Arc;
+
+use pgverdict_sql::tree::{self, Distinct, Expr, ExprKind, Quantified, Query, SetOperator};
+use pgverdict_sql::value::Sort;
+
+use super::cond::Wanted;
+use super::from::Merge;
+use super::{Block, Lowerer, Mark, Plan, Select, Subquery};
+use crate::logic::{Cell, Cond, Pattern, Role, Symbol, Term};
+
+/// Whether a subquery has a row.
+pub(super) struct Existence {
+    pub(super) cell: Cell,
+    pattern: Option<Arc<Pattern>>,
+}
+
+impl Existence {
+    pub(super) fn is(self, value: bool, lowerer: &Lowerer<'_>) -> Cond {
+        let result = lowerer.truth(self.cell.class, Wanted { value, or_null: false });
+        match self.pattern {
+            Some(pattern) if value => Cond::Either([Cond::Exists(pattern), result].into()),
+            Some(pattern) => Cond::Either([Cond::NotExists(pattern), result].into()),
+            None => result,
+        }
+    }
+}
+
+/// Whether EXISTS of this query does not depend on what a `*` in it stands for.
+pub(crate) fn ignores_stars(query: &Query) -> bool {
+    let plain = |select: &tree::Select| select.grouping.is_none() && matches!(select.distinct, Distinct::No);
+    matches!(&query.body, tree::Body::Select(select) if plain(select))
+}
+
+impl<'a> Lowerer<'a> {
+    pub(super) fn exists(&mut self, query: &'a Query) -> Existence {
+        let mark = self.mark();
+        let plan = self.query_with(query, ignores_stars(query), false);
+        self.existence(plan, mark)
+    }
+
+    fn existence(&mut self, plan: Plan, mark: Mark) -> Existence {
+        let pattern = plan.existence().cloned().map(Arc::new);
+        let term = self.subquery(Subquery { plan, quantified: true }, mark, None);
+        Existence { cell: Cell::new(term, Some(Sort::Bool), true), pattern }
+    }
+
+    /// `x = ANY (q)` is true when some row makes the test true, and false when none keeps it from being false.
+    /// `ALL` is the reverse. So each is an EXISTS or a NOT EXISTS.
+    pub(super) fn quantified(&mut self, quantified: &'a Quantified, wanted: Wanted) -> Cond {
+        let some = wanted.value != quantified.all;
+        let test = if some { wanted } else { wanted.complement() };
+        let arms = if is_plain(&quantified.test) { union_arms(&quantified.query) } else { vec![&quantified.query] };
+        let arms: Vec<_> = arms.into_iter().map(|arm| self.witness(quantified, arm, test)).collect();
+        let arms = arms.into_iter().map(|arm| arm.is(some, self));
+        if some { Cond::or(arms) } else { Cond::and(arms) }
+    }
+
+    /// Its value follows from whether some row decides it, and whether some row keeps the opposite from being certain.
+    pub(super) fn quantified_value(&mut self, quantified: &'a Quantified) -> Cell {
+        let witnesses = [false, true].map(|or_null| {
+            self.witness(quantified, &quantified.query, Wanted { value: !quantified.all, or_null }).cell.value
+        });
+        Cell::new(super::expr::opaque(witnesses.into()), Some(Sort::Bool), true)
+    }
+
+    /// Whether `query` has a row on which the test comes out as wanted.
+    fn witness(&mut self, quantified: &'a Quantified, query: &'a Query, wanted: Wanted) -> Existence {
+        let (mark, mut block) = (self.mark(), Block::default());
+        let rows = self.query(query);
+        let merge = Merge { distinct: is_plain(&quantified.test), nullable: false, named: true };
+        self.add_query(rows, quantified.row, mark, merge, &mut block);
+        self.cond(&quantified.test, wanted).push_conjuncts(&mut block.core.conds);
+        let plan = self.finish(Plan::of(Select { block, ..Select::default() }), mark);
+        self.existence(plan, mark)
+    }
+
+    pub(super) fn scalar(&mut self, query: &'a Query, expr: &'a Expr, one_row: bool) -> Cell {
+        let mark = self.mark();
+        let plan = self.query(query);
+        let mut plain = true;
+        plan.each_select(&mut |select| plain &= select.outputs.iter().all(|output| output.sort.is_some()));
+        // ARRAY(...) fails on arrays of unlike dimensions.
+        let may_fail = if one_row { !plan.is_single_row() } else { !plain };
+        let own_risk = may_fail.then(|| self.risky("a subquery that may give two rows", expr.span, Vec::new()));
+        let result = self.subquery(Subquery { plan, quantified: false }, mark, own_risk);
+        self.typed(if one_row { result } else { super::expr::opaque(vec![result]) }, expr.ty, plain)
+    }
+
+    fn subquery(&mut self, subquery: Subquery, mark: Mark, own_risk: Option<Term>) -> Term {
+        let risk = self.risks.get(mark.risks).cloned();
+        let arguments = subquery.plan.free.iter().map(|&var| Term::Var(var)).chain(own_risk).collect();
+        let symbol = Symbol {
+            role: Role::Subquery(subquery.into()),
+            name: risk.as_ref().map(|risk| risk.name.clone()).unwrap_or_default(),
+            unique: true,
+            volatile: self.volatile_calls > mark.volatile_calls,
+            risky: risk.is_some(),
+            span: risk.map(|risk| risk.span).unwrap_or_default(),
+            ..Symbol::default()
+        };
+        Term::apply(symbol.into(), arguments)
+    }
+}
+
+/// Whether equal rows pass the test alike, so that it does not matter which of them DISTINCT or UNION keeps.
+fn is_plain(test: &Expr) -> bool {
+    match &test.kind {
+        ExprKind::And(tests) => tests.iter().all(is_plain),
+        ExprKind::Compare { right, .. } => matches!(right.kind, ExprKind::Column { .. }),
+        _ => false,
+    }
+}
+
+/// Queries that between them have this one's rows.
+fn union_arms(query: &Query) -> Vec<&Query> {
+    match &query.body {
+        tree::Body::SetOperation { op: SetOperator::Union, all: _, arms }
+            if query.with.is_empty() && query.limit.is_none() && query.offset.is_none() =>
+        {
+            arms.iter().flat_map(union_arms).collect()
+        }
+        _ => vec![query],
+    }
+}

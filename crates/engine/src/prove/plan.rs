@@ -1,0 +1,101 @@
+//! Any operator over covered blocks is covered (U2).
+
+use pgverdict_sql::tree::SetOperator;
+
+use super::{Attempt, Context, Proof, Prover, all, either};
+use crate::logic::{Cell, Cond, Term};
+use crate::lower::{Body, Counts, Limit, Plan, Select, Subquery};
+
+/// What stands above a query asks of it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Demand<'d> {
+    /// How many times it gives each row matters.
+    pub(super) counts: bool,
+    /// Only the rows whose outputs equal these, where there is one, matter.
+    pub(super) outputs: &'d [Option<Cell>],
+    /// The server may push something that can fail into it.
+    pub(super) exposed: bool,
+}
+
+impl Prover<'_> {
+    /// Proves that the query has the same answer in both databases.
+    pub(crate) fn query(&self, plan: &Plan) -> Attempt {
+        self.plan(plan, &Context::default(), Demand { counts: true, ..Demand::default() })
+    }
+
+    pub(super) fn plan(&self, plan: &Plan, context: &Context, demand: Demand<'_>) -> Attempt {
+        let unrestricted = self.mode.unrestricted;
+        let fenced = plan.limit != Limit::None || plan.granted.as_ref().is_some_and(|view| view.fenced);
+        let demand = Demand {
+            counts: plan.limit == Limit::Other || (demand.counts && plan.limit == Limit::None),
+            outputs: if plan.limit == Limit::None { demand.outputs } else { &[] },
+            exposed: unrestricted || (demand.exposed && !fenced),
+        };
+        if let Some(view) = plan.granted.as_ref().filter(|_| !demand.exposed) {
+            return Ok(self.step(Proof::by(view.name.clone()), |_| format!("this is view {} itself", view.name)));
+        }
+        let mut proof = self.subqueries(&plan.aside, context)?;
+        if plan.limit == Limit::Zero && !unrestricted && self.may_describe_all(plan) {
+            return Ok(self.step(proof, |_| "LIMIT 0 gives no rows".into()));
+        }
+        proof.and(match &plan.body {
+            Body::Select(select) => self.select(select, context, demand)?,
+            Body::Combined { op, all: keeps_duplicates, arms } => {
+                let counts = *keeps_duplicates && (demand.counts || *op == SetOperator::Except);
+                all(arms, |arm| self.plan(arm, context, Demand { counts, ..demand }))?
+            }
+        });
+        Ok(proof)
+    }
+
+    fn may_describe_all(&self, plan: &Plan) -> bool {
+        let mut may = true;
+        plan.each_select(&mut |select| {
+            select.block.each_block(&mut |block| {
+                block.core.each_atom(&mut |atom| may &= self.may_describe(atom));
+                may &= block.derived().all(|derived| self.may_describe_all(&derived.plan));
+            });
+        });
+        may
+    }
+
+    pub(super) fn select(&self, select: &Select, context: &Context, demand: Demand<'_>) -> Attempt {
+        let counts = select.counts == Counts::Used || (select.counts == Counts::PassedOn && demand.counts);
+        if let Some(attempt) = self.if_exposed(select, counts, demand.exposed) {
+            return attempt;
+        }
+        let mut block = select.block.clone();
+        for ((output, wanted), _) in
+            select.outputs.iter().zip(demand.outputs).zip(&select.pushable).filter(|(_, may)| **may)
+        {
+            block
+                .core
+                .conds
+                .extend(wanted.as_ref().map(|wanted| Cond::Same(output.class.clone(), wanted.class.clone())));
+        }
+        let rows = self.block(&block, context, &select.needed, counts);
+        let mut proof = either(rows, || self.summary(select, &block, context, counts))?;
+        proof.and(self.sorted_early(select, context)?);
+        if select.needed.iter().any(Term::has_subquery) {
+            let context = if select.has_rows_without_input() { context.clone() } else { context.with_block(&block) };
+            proof.and(self.subqueries(&select.needed, &context)?);
+        }
+        Ok(proof)
+    }
+
+    /// Proves every subquery in the terms.
+    pub(super) fn subqueries(&self, terms: &[Term], context: &Context) -> Attempt {
+        let mut subqueries = Vec::new();
+        terms.iter().for_each(|term| term.each_subquery(&mut |subquery| subqueries.push(subquery)));
+        all(subqueries, |subquery| self.subquery(subquery, context))
+    }
+
+    /// Proves that a subquery gives the same result in both databases, for any outer row that `context` describes.
+    pub(super) fn subquery(&self, subquery: &Subquery, context: &Context) -> Attempt {
+        let plan = &subquery.plan;
+        // The server may evaluate an uncorrelated subquery before it knows that there is such a row.
+        let context = if plan.risk.is_some() && plan.free.is_empty() { &Context::default() } else { context };
+        let proof = self.plan(plan, context, Demand { counts: !subquery.quantified, ..Demand::default() })?;
+        Ok(if proof.steps.is_empty() { proof } else { self.step(proof, |_| "subquery".into()) })
+    }
+}

@@ -1,0 +1,337 @@
+//! Checks that need no proof: functions, factors, system catalogs, and columns that no permission mentions.
+//! They also settle how each occurrence is to be proven, and whether plain grants cover the statement outright.
+
+use pgverdict_catalog::{ColumnSet, Relation, RelationKind, qualified_name};
+use pgverdict_policy::Access;
+use pgverdict_sql::resolve::{is_public_metadata, is_public_setting};
+use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, SourceKind, Value};
+use pgverdict_sql::{Mode, Span, TokenKind, Tokens};
+
+use super::Case;
+use super::usage::{Occurrence, Usage, of_view};
+use crate::guard::Test;
+use crate::lower::Treatment;
+use crate::reason::{Denial, Reason};
+use crate::walk::{self, Visitor};
+
+impl<'a> Case<'a> {
+    /// `public_row` is set if the statement reads one row of `pg_settings`, that everyone may.
+    pub(super) fn admit(&self, usage: &mut Usage<'a>, unrestricted: bool, public_row: bool) -> Result<(), Denial> {
+        usage.in_definition = true;
+        let mut next = 0;
+        while let Some(occurrence) = usage.occurrences.get_mut(next) {
+            occurrence.treatment = if public_row { Treatment::Visible } else { self.treatment(occurrence)? };
+            match (occurrence.treatment, &occurrence.table.definition) {
+                (Treatment::Expand, Some(definition)) => walk::query(definition, usage),
+                _ if occurrence.is_view() => occurrence.unsafe_view = self.unsafe_columns(occurrence, unrestricted),
+                _ => {}
+            }
+            next += 1;
+        }
+        usage.occurrences.iter().filter(|occurrence| !occurrence.is_blind()).try_for_each(|occurrence| {
+            self.check_factors(occurrence.relation, Access::Select, &occurrence.read, occurrence.source.span)
+        })?;
+        usage.calls.iter().try_for_each(|&(callee, arguments, span)| self.check_call(callee, arguments, span))?;
+        for (id, source) in usage.named_views.clone() {
+            let view = self.grants.policy.view(id).filter(|_| self.rights.views().binary_search(&id).is_ok());
+            let (view, definition) =
+                view.zip(self.grants.named(id)).ok_or_else(|| Reason::View(source.name.clone()).at(source.span))?;
+            if definition.has_access_pattern {
+                return Err(
+                    Reason::Unsupported("selecting from a view with a $$ parameter by its name".into()).at(source.span)
+                );
+            }
+            if let Some(name) =
+                definition.parameters.iter().find(|name| !self.oracle.test(Test::IsSet((*name).clone())))
+            {
+                return Err(
+                    Reason::UnsetParameter { view: view.name.clone(), parameter: name.to_string() }.at(source.span)
+                );
+            }
+            let mut inner = Vec::new();
+            of_view(&view.query, &self.grants.policy, &mut inner);
+            for occurrence in inner.iter().flat_map(|inner| &inner.occurrences) {
+                self.check_factors(occurrence.relation, Access::Select, &occurrence.read, source.span)?;
+            }
+            usage.may_fail |= inner.iter().any(|inner| inner.may_fail);
+            usage.reads_clock |= inner.iter().any(|inner| inner.reads_clock);
+        }
+        Ok(())
+    }
+
+    /// Whether grants without conditions show every column that is read, so that there is nothing to prove.
+    pub(super) fn is_granted_outright(&self, usage: &Usage<'_>, unrestricted: bool) -> bool {
+        let is_safe = |risky: &ColumnSet, read: &ColumnSet| {
+            !unrestricted && !usage.may_fail && !read.iter().any(|column| risky.contains(column))
+        };
+        usage.named_views.is_empty()
+            && usage.occurrences.iter().all(|occurrence| {
+                occurrence.treatment != Treatment::Table
+                    || occurrence.is_blind()
+                    || (self.is_granted(occurrence)
+                        && occurrence.unsafe_view.as_ref().is_none_or(|risky| is_safe(risky, &occurrence.read))
+                        && (occurrence.written.is_none() || self.tells_rows_apart(occurrence.relation)))
+            })
+    }
+
+    /// What a write does to the rows that it picks shows in every view of them. So with views besides its column
+    /// grant, a subject must be able to tell by a key which rows those are.
+    fn tells_rows_apart(&self, relation: &Relation) -> bool {
+        let granted = self.rights.columns(relation.id, Access::Select).unwrap_or_default();
+        let is_known = |&column: &usize| {
+            granted.contains(column) && relation.columns.get(column).is_some_and(|column| column.not_null)
+        };
+        granted.len() == relation.columns.len()
+            || relation.keys.iter().any(|key| key.columns.iter().all(is_known))
+            || self.grants.held(relation.id, self.rights).next().is_none()
+    }
+
+    fn is_granted(&self, occurrence: &Occurrence<'_>) -> bool {
+        self.rights
+            .columns(occurrence.relation.id, Access::Select)
+            .is_some_and(|granted| occurrence.read.is_subset(&granted))
+    }
+
+    fn treatment(&self, occurrence: &Occurrence<'_>) -> Result<Treatment, Denial> {
+        let Occurrence { relation, table, source, .. } = occurrence;
+        let granted = self.rights.columns(relation.id, Access::Select);
+        if relation.is_system() && occurrence.written.is_none() {
+            let may_read = |column| {
+                is_public_metadata(relation, column)
+                    || granted.as_ref().is_some_and(|granted| column.is_none_or(|column| granted.contains(column)))
+            };
+            return match occurrence.columns.iter().find(|(column, _)| !may_read(Some(*column))) {
+                _ if !may_read(None) => Err(Reason::SystemRelation(relation.id).at(source.span)),
+                Some(&(column, span)) => Err(Reason::Column(relation.id, column).at(span)),
+                None => Ok(Treatment::Visible),
+            };
+        }
+        if let Some(span) = occurrence.system_column
+            && granted != Some(self.grants.all_columns(relation.id))
+        {
+            return Err(Reason::WholeTable(relation.id, "the system columns").at(span));
+        }
+        let only = table.only && !relation.children.is_empty();
+        if (only || table.sample.is_some()) && !occurrence.is_blind() {
+            let feature = if only { "ONLY" } else { "a sample" };
+            let treatment = if occurrence.written.is_some() { Treatment::Table } else { Treatment::Visible };
+            return self
+                .is_granted(occurrence)
+                .then_some(treatment)
+                .ok_or_else(|| Reason::WholeTable(relation.id, feature).at(source.span));
+        }
+        let expands = occurrence.is_view()
+            && table.definition.is_some()
+            && occurrence.written.is_none()
+            && !self.is_granted(occurrence)
+            && self.rights.may_expand(relation.id)
+            && !self
+                .grants
+                .held(relation.id, self.rights)
+                .any(|held| held.forms.iter().any(|form| form.has_table(relation.id)));
+        Ok(if expands { Treatment::Expand } else { Treatment::Table })
+    }
+
+    /// `None` if no condition can meet hidden rows inside the view; otherwise its columns that can fail on them.
+    fn unsafe_columns(&self, occurrence: &Occurrence<'a>, unrestricted: bool) -> Option<ColumnSet> {
+        if occurrence.relation.security_barrier && !unrestricted {
+            return None;
+        }
+        let Some(definition) = &occurrence.table.definition else {
+            return Some(self.grants.all_columns(occurrence.relation.id));
+        };
+        let mut inner = Usage::new(self.grants.catalog());
+        walk::query(definition, &mut inner);
+        inner.expand_all();
+        let is_open = |inner: &Occurrence<'_>| {
+            (inner.is_view() && inner.table.definition.is_some())
+                || (!inner.is_view()
+                    && self.is_granted(inner)
+                    && self.rights.missing_factor(inner.relation.id, Access::Select, &inner.read).is_none())
+                || (inner.relation.is_system()
+                    && inner.read.iter().all(|column| is_public_metadata(inner.relation, Some(column))))
+        };
+        let is_known = !unrestricted || self.rights.may_expand(occurrence.relation.id);
+        if is_known && (!drops_rows(definition) || inner.occurrences.iter().all(is_open)) {
+            return None;
+        }
+        let may_fail = |column: &usize| match &definition.body {
+            Body::Select(select) => select.outputs.get(*column).is_none_or(|output| {
+                let mut own = Usage::new(self.grants.catalog());
+                walk::expr(&output.expr, &mut own);
+                !has_aggregate(&output.expr) && (own.may_fail || reads_computed(&output.expr, &inner))
+            }),
+            Body::Values(_) | Body::SetOperation { .. } => true,
+        };
+        Some((0..occurrence.relation.columns.len()).filter(|column| inner.may_fail && may_fail(column)).collect())
+    }
+
+    pub(super) fn check_factors(
+        &self,
+        relation: &Relation,
+        access: Access,
+        columns: &ColumnSet,
+        span: Span,
+    ) -> Result<(), Denial> {
+        let missing = self.rights.missing_factor(relation.id, access, columns).filter(|_| !relation.is_system());
+        missing.map_or(Ok(()), |missing| Err(Reason::Factor(relation.id, missing).at(span)))
+    }
+
+    /// The first column that the statement names and that nothing granted so much as mentions. Keys are exempt, as
+    /// constraints can speak for them.
+    pub(super) fn unmentioned<'u>(&self, usage: &'u Usage<'a>) -> Option<(&'u Occurrence<'a>, usize, Span)> {
+        let mut named = usage
+            .occurrences
+            .iter()
+            .filter(|occurrence| !occurrence.in_definition && occurrence.treatment == Treatment::Table);
+        named.find_map(|occurrence| {
+            let relation = occurrence.relation;
+            let mut known = self.rights.columns(relation.id, Access::Describe).unwrap_or_default();
+            known.extend(relation.keys.iter().flat_map(|key| key.columns.iter().copied()));
+            known.extend(relation.foreign_keys.iter().flat_map(|key| key.columns.iter().copied()));
+            let is_mentioned = |column: usize| {
+                let constraints =
+                    self.rights.constraints().iter().filter_map(|&index| self.grants.constraints.get(index)?.as_ref());
+                let mut mentions = self
+                    .grants
+                    .held(relation.id, self.rights)
+                    .map(|held| &held.mentions)
+                    .chain(constraints.map(|known| &known.mentions));
+                known.contains(column)
+                    || mentions
+                        .any(|mentions| mentions.get(&relation.id).is_some_and(|columns| columns.contains(column)))
+            };
+            occurrence
+                .columns
+                .iter()
+                .find(|(column, _)| !is_mentioned(*column))
+                .map(|&(column, span)| (occurrence, column, span))
+        })
+    }
+
+    fn check_call(&self, callee: &Callee, arguments: &[Expr], span: Span) -> Result<(), Denial> {
+        let catalog = self.grants.catalog();
+        let lacking = callee.needs.iter().filter(|&&id| !self.rights.may_execute(id)).map(|&id| catalog.function(id));
+        for function in lacking {
+            let argument = || arguments.first().and_then(|argument| self.pinned_text(argument));
+            let sequence = |access: &[Access]| {
+                let sequence = argument()
+                    .and_then(|name| self.relation_named(&name))
+                    .filter(|found| found.kind == RelationKind::Sequence);
+                sequence.is_some_and(|sequence| {
+                    access.iter().any(|&access| self.rights.columns(sequence.id, access).is_some())
+                })
+            };
+            let excused = match function.filter(|function| function.is_builtin()).map(|function| function.name.as_str())
+            {
+                Some("current_setting") => argument().is_some_and(|name| is_public_setting(&name, catalog)),
+                Some("nextval") => sequence(&[Access::Insert, Access::Update]),
+                Some("currval") => sequence(&[Access::Select, Access::Insert]),
+                Some("setval") => sequence(&[Access::Update]),
+                _ => false,
+            };
+            if !excused {
+                let name = function.map_or_else(
+                    || callee.name.clone(),
+                    |function| match function.schema.as_str() {
+                        "public" | "pg_catalog" => function.name.clone(),
+                        schema => qualified_name(schema, &function.name),
+                    },
+                );
+                return Err(Reason::Function(name).at(span));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the query is `SELECT ... FROM pg_settings WHERE name = '...'`, for a setting that everyone may read.
+    pub(super) fn reads_public_setting(&self, query: &Query, usage: &Usage<'_>) -> bool {
+        let (Body::Select(select), [only]) = (&query.body, usage.occurrences.as_slice()) else { return false };
+        let Some(ExprKind::Compare { op: Comparison::Eq, sort: _, left, right }) =
+            select.filter.as_ref().map(|filter| &filter.kind)
+        else {
+            return false;
+        };
+        only.relation.is_system()
+            && only.relation.name == "pg_settings"
+            && matches!(select.from.as_slice(), [FromItem::Source(source)] if source.id == only.source.id)
+            && matches!(left.kind, ExprKind::Column { column, .. } if only.relation.column_named("name") == Some(column))
+            && only.columns.iter().all(|&(column, _)| {
+                is_public_metadata(only.relation, Some(column)) || only.relation.column_named("setting") == Some(column)
+            })
+            && self.pinned_text(right).is_some_and(|name| is_public_setting(&name, self.grants.catalog()))
+    }
+
+    /// The text of a literal. The verdict then holds only for that text.
+    fn pinned_text(&self, expr: &Expr) -> Option<String> {
+        match &expr.kind {
+            ExprKind::Value(Value::Slot { slot, negated: false }) => {
+                self.oracle.pin(*slot);
+                self.inputs.literal(*slot).map(String::from)
+            }
+            ExprKind::Value(Value::Constant(text)) => Some(text.to_string()),
+            _ => None,
+        }
+    }
+
+    /// As `regclass` reads a name. Only names that need no trimming or unescaping are understood.
+    fn relation_named(&self, text: &str) -> Option<&'a Relation> {
+        let plain = text.chars().all(|c| c.is_alphanumeric() || "_.\"".contains(c));
+        let tokens = Tokens::new(text, Mode::Policy).collect::<Result<Vec<_>, _>>().ok().filter(|_| plain)?;
+        let is_name = |token: &pgverdict_sql::Token<'_>| matches!(token.kind, TokenKind::Word | TokenKind::QuotedName);
+        let catalog = self.grants.catalog();
+        match tokens.as_slice() {
+            [name] if is_name(name) => {
+                let mut schemas = self.path.0.iter().filter(|schema| catalog.is_usable_schema(schema));
+                let has = |schema: &&String| {
+                    catalog.relation_named(schema, &name.value).is_some()
+                        || catalog.has_other_relation(schema, &name.value)
+                };
+                catalog.relation_named(schemas.find(has)?, &name.value)
+            }
+            [schema, dot, name] if is_name(schema) && dot.value == "." && is_name(name) => {
+                catalog.relation_named(&schema.value, &name.value)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Whether some row of a table in the query may leave no trace in its result.
+fn drops_rows(query: &Query) -> bool {
+    let Body::Select(select) = &query.body else { return true };
+    let plain = match select.from.as_slice() {
+        [] => true,
+        [FromItem::Source(source)] => match &source.kind {
+            SourceKind::Table(table) => table.definition.as_deref().is_none_or(|inner| !drops_rows(inner)),
+            _ => false,
+        },
+        _ => false,
+    };
+    !plain || select.filter.is_some() || select.grouping.as_ref().is_some_and(|grouping| grouping.having.is_some())
+}
+
+fn has_aggregate(expr: &Expr) -> bool {
+    let mut found = matches!(expr.kind, ExprKind::Aggregate(_) | ExprKind::Window(_));
+    walk::each_operand(expr, &mut |operand| found = found || has_aggregate(operand));
+    found
+}
+
+/// Whether it reads a column that is not simply stored in a table.
+fn reads_computed(expr: &Expr, usage: &Usage<'_>) -> bool {
+    struct Finder<'u>(&'u Usage<'u>, bool);
+    impl Visitor<'_> for Finder<'_> {
+        fn expr(&mut self, expr: &Expr) {
+            if let ExprKind::Column { source, column } = expr.kind {
+                let stored = |known: &Occurrence<'_>| {
+                    !known.is_view()
+                        && known.relation.columns.get(column).is_some_and(|column| !column.computed_on_read)
+                };
+                self.1 |= !self.0.occurrence(source).is_some_and(stored);
+            }
+        }
+    }
+    let mut finder = Finder(usage, false);
+    walk::expr(expr, &mut finder);
+    finder.1
+}
