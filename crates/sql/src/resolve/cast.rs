@@ -25,10 +25,12 @@ impl Resolver<'_> {
         modifier: i32,
         context: CastContext,
     ) -> Result<Option<Callee>, Error> {
-        if (from == Operand::Known(to) && modifier < 0) || (from == Operand::Untyped && to == TypeId::UNKNOWN) {
+        // Some catalog columns are of type `anyarray`, and a NULL beside one takes that type.
+        let is_pseudo = to == TypeId::ANY || to == TypeId::UNKNOWN || is_polymorphic(to);
+        if (from == Operand::Known(to) && modifier < 0) || (from == Operand::Untyped && is_pseudo) {
             return Ok(None);
         }
-        if to == TypeId::ANY || to == TypeId::UNKNOWN || is_polymorphic(to) {
+        if is_pseudo {
             return Err(error("0A000", format!("a cast to {} is not supported", self.describe(Operand::Known(to)))));
         }
         let (base, modifier) = base_with_modifier(to, modifier, self.catalog);

@@ -81,6 +81,12 @@ fn random_has_an_effect() {
 }
 
 #[test]
+fn null_takes_the_pseudo_type_of_a_catalog_column() {
+    let common = Resolver::new(&testing::catalog(""), &path()).common_type(&[Untyped, Known(TypeId::ANYARRAY)], "CASE");
+    assert_eq!(common.unwrap().ty, Some(TypeId::ANYARRAY));
+}
+
+#[test]
 fn rounding_cast_does_not_preserve_the_value() {
     let (catalog, path) = (testing::catalog(""), path());
     let cast =
