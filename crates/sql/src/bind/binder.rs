@@ -55,7 +55,7 @@ pub(super) struct Binder<'a> {
     parameters: Vec<Parameter>,
     /// The server analyses what is being bound at another moment.
     out_of_order: bool,
-    next_id: u32,
+    pub next_id: u32,
     depth: usize,
     nodes_left: usize,
     view_nodes_left: usize,
@@ -73,7 +73,7 @@ impl<'a> Binder<'a> {
             catalog,
             path,
             named_view,
-            grammar: Grammar { major_version: catalog.server_version() / 10_000, max_depth },
+            grammar: Grammar { major_version: catalog.server_version() / 10_000, max_depth, unicode: catalog.contents().encoding == "UTF8" },
             text: Text::Catalog,
             level: Level::default(),
             outer: Vec::new(),

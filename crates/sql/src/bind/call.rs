@@ -1,11 +1,12 @@
 //! Calls of functions, aggregates and window functions.
 
 use pgverdict_catalog::{CastContext, FunctionKind, TypeId};
+use smallvec::SmallVec;
 
 use super::scope::{Clause, NAMES_PER_NODE};
 use super::typed::{Collation, Template, Typed, call_of, form, listed};
 use super::{Binder, Binding};
-use crate::resolve::{Columns, Invocation, Resolved};
+use crate::resolve::{Columns, Invocation, Resolved, UNPRINTABLE};
 use crate::syntax::{self, Clauses, Function, Part, Path, Phrase};
 use crate::tree::{Aggregate, AggregateKind, Call, Callee, Expr, ExprKind, Hazard, SortKey, Volatility, Window};
 use crate::{Error, Span};
@@ -25,10 +26,10 @@ impl WindowParts {
     }
 }
 
-/// How often each level's columns had been named, at some moment.
+/// How often each level's columns had been named at some moment, from the innermost level outwards.
 pub(super) struct References {
-    own: usize,
-    outer: usize,
+    counts: SmallVec<[usize; 8]>,
+    sources: u32,
 }
 
 impl Binder<'_> {
@@ -190,8 +191,8 @@ impl Binder<'_> {
         span: Span,
     ) -> Binding<ExprKind> {
         let Some(window) = &clauses.over else {
-            self.count_aggregate(before, span)?;
-            return Ok(ExprKind::Aggregate(Box::new(Aggregate { kind, call, distinct: clauses.distinct })));
+            let aggregate = ExprKind::Aggregate(Box::new(Aggregate { kind, call, distinct: clauses.distinct }));
+            return self.place_aggregate(aggregate, before, span);
         };
         match self.level.clause {
             Clause::Output => self.level.window_calls += 1,
@@ -205,30 +206,47 @@ impl Binder<'_> {
     }
 
     pub(super) fn references(&self) -> References {
-        References { own: self.level.references, outer: self.outer.iter().map(|level| level.references).sum() }
+        References { counts: self.levels().map(|level| level.references).collect(), sources: self.next_id }
     }
 
-    /// An aggregate belongs to the innermost query whose columns it has named since `before`.
-    fn count_aggregate(&mut self, before: References, span: Span) -> Binding<()> {
-        let now = self.references();
-        if now.own == before.own && now.outer > before.outer {
-            return Err(Error::unsupported("an aggregate of an outer query's columns alone", span));
+    /// An aggregate belongs to the innermost query whose columns it has named since `before`. If that is an outer one,
+    /// it moves there, and leaves behind a call that stands for its value.
+    fn place_aggregate(&mut self, kind: ExprKind, before: References, span: Span) -> Binding<ExprKind> {
+        let distance = self.levels().zip(before.counts).position(|(level, count)| level.references > count).unwrap_or(0);
+        if distance > 0 && self.next_id > before.sources {
+            return Err(Error::unsupported("a subquery inside an outer query's aggregate", span));
         }
-        if let Clause::Row(clause) = self.level.clause {
+        let Some(level) = self.levels_mut().nth(distance) else { return Ok(kind) };
+        if let Clause::Row(clause) = level.clause {
             return Err(Error::new("42803", format!("aggregate functions are not allowed in {clause}"), span));
         }
-        self.level.aggregates += 1;
-        Ok(())
+        level.aggregates += 1;
+        if distance == 0 {
+            return Ok(kind);
+        }
+        level.lent_aggregates.push(Typed::new(kind, None, span));
+        let callee = form("outer aggregate", vec![format!("{UNPRINTABLE}outer aggregate {}", self.new_source().0)]);
+        Ok(ExprKind::Call(Box::new(call_of(Callee { volatility: Volatility::Volatile, ..callee }, Vec::new()))))
+    }
+
+    /// A subquery that uses aggregates of this query is a call on itself and on them.
+    pub(super) fn with_lent_aggregates(&mut self, subquery: Typed) -> Typed {
+        if self.level.lent_aggregates.is_empty() {
+            return subquery;
+        }
+        let (heading, span) = (subquery.heading(String::new()), subquery.expr.span);
+        let arguments: Vec<_> = [subquery].into_iter().chain(self.level.lent_aggregates.drain(..)).collect();
+        let callee = form("subquery", listed(&format!("{UNPRINTABLE}subquery("), arguments.len(), ")"));
+        heading.value(ExprKind::Call(Box::new(call_of(callee, arguments))), span)
     }
 
     /// `GROUPING(..)`, whose value depends on the grouping set and not on its arguments' values.
     pub(super) fn grouping_mask(&mut self, keys: &[syntax::Expr], span: Span) -> Binding<Typed> {
         let before = self.references();
         let keys = self.exprs(keys)?;
-        self.count_aggregate(before, span)?;
-        let callee =
-            Callee { volatility: Volatility::Volatile, ..form("GROUPING", listed("GROUPING(", keys.len(), ")")) };
-        Ok(self.apply(callee, keys, Some(TypeId::INT4), span))
+        let callee = form("GROUPING", listed("GROUPING(", keys.len(), ")"));
+        let call = call_of(Callee { volatility: Volatility::Volatile, ..callee }, keys);
+        Ok(Typed::new(self.place_aggregate(ExprKind::Call(Box::new(call)), before, span)?, Some(TypeId::INT4), span))
     }
 
     /// An expression to sort or group by, which is text if nothing else gives it a type.

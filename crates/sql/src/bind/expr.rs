@@ -17,7 +17,7 @@ impl Binder<'_> {
             binder.spend(1, span)?;
             binder.nested(1, span, |binder| binder.form(&expr.kind, span).map_err(|error| error.at(span)))
         })?;
-        Ok(Typed { weight: spent, ..value })
+        Ok(Typed { weight: spent, ..self.with_lent_aggregates(value) })
     }
 
     pub(super) fn exprs(&mut self, exprs: &[syntax::Expr]) -> Binding<Vec<Typed>> {

@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use super::Parsed;
 use super::keywords::{Reservation, reservation};
+use crate::scan::LONGEST_NAME;
 use crate::tree::SlotId;
 use crate::{Error, Mode, Scanned, Span, TokenKind, Tokens};
 
@@ -12,6 +13,8 @@ use crate::{Error, Mode, Scanned, Span, TokenKind, Tokens};
 pub(crate) struct Grammar {
     pub major_version: u32,
     pub max_depth: usize,
+    /// The server's encoding is UTF-8, so it folds and cuts names as the scanner does.
+    pub unicode: bool,
 }
 
 #[derive(Debug)]
@@ -73,6 +76,13 @@ impl Token {
         self.is_label() && matches!(self.reservation, Reservation::None | Reservation::FunctionOnly)
     }
 
+    /// In other encodings the server folds capitals beyond ASCII too, and a character has another number of bytes.
+    fn depends_on_encoding(&self) -> bool {
+        let foreign = || self.value.chars().filter(|c| !c.is_ascii());
+        let may_fold = self.kind == TokenKind::Word && foreign().any(char::is_uppercase);
+        may_fold || (!self.value.is_ascii() && self.value.len() + 2 * foreign().count() > LONGEST_NAME - 4)
+    }
+
     pub(super) fn opens_query(&self) -> bool {
         matches!(self.role, Role::Opens { query: true, .. })
     }
@@ -116,6 +126,9 @@ impl Input {
     fn new(mut tokens: Vec<Token>, span: Span, grammar: Grammar) -> Parsed<Self> {
         for token in &mut tokens {
             match token.kind {
+                _ if !grammar.unicode && token.is_label() && token.depends_on_encoding() => {
+                    return Err(Error::unsupported("this name in a database that is not in UTF-8", token.span));
+                }
                 TokenKind::Word => token.reservation = reservation(&token.value, grammar.major_version),
                 TokenKind::Number { extended: true, .. } if grammar.major_version < 16 => {
                     return Err(Error::syntax("trailing junk after numeric literal", token.span));

@@ -22,7 +22,7 @@ use crate::tree::SlotId;
 use crate::{Error, Span};
 
 /// In bytes. The server cuts a longer name short.
-const LONGEST_NAME: usize = 63;
+pub(crate) const LONGEST_NAME: usize = 63;
 
 /// Added to a literal's class in a shape, for a list of such literals.
 const LIST: u8 = 16;

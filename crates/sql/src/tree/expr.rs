@@ -155,7 +155,9 @@ pub enum Volatility {
     Volatile,
 }
 
-/// An aggregate of the query in which it is written. One that belongs to an outer query is not supported.
+/// An aggregate of the query in which it stands. One that is written in a subquery but belongs to an outer query has
+/// moved there: that subquery is the first argument of a [`Call`] whose others are such aggregates, and has a volatile
+/// call in their place.
 #[derive(Clone, Debug)]
 pub struct Aggregate {
     pub kind: AggregateKind,
