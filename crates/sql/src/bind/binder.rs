@@ -73,7 +73,11 @@ impl<'a> Binder<'a> {
             catalog,
             path,
             named_view,
-            grammar: Grammar { major_version: catalog.server_version() / 10_000, max_depth, unicode: catalog.contents().encoding == "UTF8" },
+            grammar: Grammar {
+                major_version: catalog.server_version() / 10_000,
+                max_depth,
+                unicode: catalog.contents().encoding == "UTF8",
+            },
             text: Text::Catalog,
             level: Level::default(),
             outer: Vec::new(),

@@ -212,7 +212,8 @@ impl Binder<'_> {
     /// An aggregate belongs to the innermost query whose columns it has named since `before`. If that is an outer one,
     /// it moves there, and leaves behind a call that stands for its value.
     fn place_aggregate(&mut self, kind: ExprKind, before: References, span: Span) -> Binding<ExprKind> {
-        let distance = self.levels().zip(before.counts).position(|(level, count)| level.references > count).unwrap_or(0);
+        let distance =
+            self.levels().zip(before.counts).position(|(level, count)| level.references > count).unwrap_or(0);
         if distance > 0 && self.next_id > before.sources {
             return Err(Error::unsupported("a subquery inside an outer query's aggregate", span));
         }
@@ -229,13 +230,13 @@ impl Binder<'_> {
         Ok(ExprKind::Call(Box::new(call_of(Callee { volatility: Volatility::Volatile, ..callee }, Vec::new()))))
     }
 
-    /// A subquery that uses aggregates of this query is a call on itself and on them.
-    pub(super) fn with_lent_aggregates(&mut self, subquery: Typed) -> Typed {
-        if self.level.lent_aggregates.is_empty() {
+    /// A subquery that uses aggregates of this query is a call on itself and on them. The `earlier` ones are not its.
+    pub(super) fn with_lent_aggregates(&mut self, subquery: Typed, earlier: usize) -> Typed {
+        if self.level.lent_aggregates.len() <= earlier {
             return subquery;
         }
         let (heading, span) = (subquery.heading(String::new()), subquery.expr.span);
-        let arguments: Vec<_> = [subquery].into_iter().chain(self.level.lent_aggregates.drain(..)).collect();
+        let arguments: Vec<_> = [subquery].into_iter().chain(self.level.lent_aggregates.drain(earlier..)).collect();
         let callee = form("subquery", listed(&format!("{UNPRINTABLE}subquery("), arguments.len(), ")"));
         heading.value(ExprKind::Call(Box::new(call_of(callee, arguments))), span)
     }
