@@ -42,6 +42,7 @@ SELECT label IN ('one', 'x'), a IN (2, 3), 'one' IN ('one', 'two'), '1' IN (1, 2
 SELECT (a, b) = (2, 3), (a, b) <> (2, 3), (a, b) < (2, 4), (a, b, id) >= (2, 3, 1), ROW(a) = ROW(2), (a, name) IN ((2, 'one'), (1, 'x')) FROM t
 SELECT (ratio, id) > (0.5, 0), (id, small) = (SELECT 1, 2), (id, small) NOT IN (SELECT id, a FROM t) FROM typed
 SELECT ROW(t.*), ROW(), (1, 2), t, t.*::text, (t).name, (t.*).a, name(t), t.total, total(t.*) FROM t
+SELECT (y).a, (y).*, b(y), to_json(y), to_json(s), (s).q, (s.r).a FROM t y (b, a, id), (SELECT 1 AS q, z AS r FROM t z (a, k)) s
 SELECT (spot).x, (spot).*, ROW(1, 'z')::pair, (ROW(1, 2)).f2, (typed.spot).y FROM typed
 SELECT ARRAY[1, 2], ARRAY['a', 'b'], ARRAY[a, 1.5], ARRAY[[1, 2], [3, 4]], ARRAY[]::int[], ARRAY[1, 2]::text[], ARRAY[ARRAY[a]] FROM t
 SELECT tags[1], grid[1][2], grid[1:1], grid[:1][2:], tags[small - 1], doc['k'][0], (tags)[1], (ARRAY[5, 6])[2] FROM typed

@@ -3,7 +3,7 @@
 use pgverdict_catalog::{RelationKind, TypeId, quote_identifier};
 
 use super::scope::{Item, Level, Row, ambiguous_column, nearest, only, span_of};
-use super::typed::{Collation, Fields, Heading, Typed, form, listed};
+use super::typed::{Collation, Fields, Typed, form, listed};
 use super::{Binder, Binding};
 use crate::syntax::{self, Name, Path, Step};
 use crate::tree::{Callee, ExprKind};
@@ -85,11 +85,16 @@ impl<'a> Binder<'a> {
             Row::Composite(ty) => ty,
             Row::Record => Some(TypeId::RECORD),
         };
-        let cast = ty.filter(|&ty| ty != TypeId::RECORD).and_then(|ty| self.catalog.type_sql(ty));
-        // The extra parentheses tell it from a constructor: under an outer join, a whole row can itself be NULL.
-        let close = cast.map_or_else(|| ")))".to_owned(), |name| format!("))::{name})"));
-        let row = self.apply(form("whole row", listed("((ROW(", values.len(), &close)), values, ty, span);
-        Ok(Typed { fields: (ty == Some(TypeId::RECORD)).then_some(fields), ..row })
+        // A constructor's template is another: under an outer join, a whole row can itself be NULL.
+        let template = match ty.filter(|&ty| ty != TypeId::RECORD).and_then(|ty| self.catalog.type_sql(ty)) {
+            Some(name) => listed("((ROW(", values.len(), &format!("))::{name})")),
+            None => {
+                let names: Vec<_> = fields.iter().map(|(name, _)| quote_identifier(name)).collect();
+                let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
+                listed("(SELECT COALESCE(r.*) FROM (SELECT ", values.len(), &format!(") r{names})"))
+            }
+        };
+        Ok(Typed { fields: Some(fields), ..self.apply(form("whole row", template), values, ty, span) })
     }
 
     /// The columns that `expr` stands for in a list, if it ends in a star. `inside` if they are not the statement's own.
@@ -139,6 +144,10 @@ impl<'a> Binder<'a> {
             self.expanded.push(relation);
             self.expands_inside = true;
         }
+        let names: foldhash::HashSet<_> = fields.iter().map(|(name, _)| name).collect();
+        if names.len() < fields.len() {
+            return Err(Error::unsupported("a star on a row whose fields share a name", span));
+        }
         let fields = fields.iter().map(|(name, ty)| {
             let record = self.copy(&record)?;
             Ok((name.clone(), self.select_field(record, name, *ty, span)))
@@ -154,10 +163,8 @@ impl<'a> Binder<'a> {
     }
 
     pub(super) fn fields_of(&self, record: &Typed) -> Option<Fields> {
-        let declared = || {
-            Some(self.catalog.fields(record.expr.ty?)?.into_iter().map(|field| (field.name, Some(field.ty))).collect())
-        };
-        declared().or_else(|| record.fields.clone())
+        let declared = || self.catalog.fields(record.expr.ty?);
+        record.fields.clone().or_else(|| Some(declared()?.into_iter().map(|field| (field.name, Some(field.ty))).collect()))
     }
 
     /// `(record).name`, which is also `name(record)`.
@@ -165,6 +172,9 @@ impl<'a> Binder<'a> {
         let fields = self.fields_of(&record);
         if let Some((_, ty)) = fields.iter().flat_map(|fields| fields.iter()).find(|(field, _)| *field == name.value) {
             return Ok(self.select_field(record, &name.value, *ty, span));
+        }
+        if SYSTEM_COLUMNS.iter().any(|(system, _)| *system == name.value) {
+            return Err(Error::unsupported("a system column as a field", span));
         }
         if fields.is_none() && matches!(record.expr.ty, None | Some(TypeId::RECORD)) {
             let callable = self.catalog.functions_named(&name.value).next().is_some()
@@ -179,8 +189,12 @@ impl<'a> Binder<'a> {
     }
 
     pub(super) fn select_field(&self, record: Typed, name: &str, ty: Option<TypeId>, span: Span) -> Typed {
+        // A whole row answers to the aliases of its columns, but its type has the names that they replace.
+        let position = record.fields.iter().find_map(|fields| fields.iter().position(|(field, _)| field == name));
+        let declared = record.expr.ty.and_then(|ty| self.catalog.fields(ty)?.into_iter().nth(position?));
+        let name = declared.as_ref().map_or(name, |field| &field.name);
         let callee = form("field selection", listed("((", 1, &format!(").{})", quote_identifier(name))));
-        let collation: Collation = Heading::of_type(String::new(), ty, self.catalog).collation;
+        let collation = Collation::Unknown.of_result(ty, self.catalog);
         Typed { collation, ..self.apply(Callee { strict: true, ..callee }, vec![record], ty, span) }
     }
 }

@@ -20,7 +20,7 @@ pub(super) struct Typed {
     /// A length or precision that its values are known to fit, or -1.
     pub modifier: i32,
     pub collation: Collation,
-    /// Those of a `record`, where they are known.
+    /// Those of a `record` or a whole row, where they are known.
     pub fields: Option<Fields>,
     /// About how many nodes a copy of it has.
     pub weight: usize,
@@ -66,7 +66,8 @@ impl Typed {
 
     pub(super) fn heading(&self, name: String) -> Heading {
         let (ty, untyped, collation) = (self.expr.ty, self.untyped, self.collation.implicit());
-        Heading { name, ty, untyped, modifier: self.modifier, collation, fields: self.fields.clone() }
+        let fields = self.fields.clone().filter(|_| ty == Some(TypeId::RECORD));
+        Heading { name, ty, untyped, modifier: self.modifier, collation, fields }
     }
 }
 

@@ -179,21 +179,34 @@ struct Outline {
     /// The last token's keyword, if it was a word.
     previous: Option<Keyword>,
     in_select_list: bool,
+    set_operations: usize,
+    /// Those since the last set operation.
+    joins: usize,
 }
 
 impl Outline {
     fn of(reader: Reader) -> Parsed<Self> {
-        let mut outline =
-            Self { reader, tokens: Vec::new(), hidden: BTreeSet::new(), previous: None, in_select_list: false };
-        let (mut depth, mut set_operations) = (0_usize, 0);
+        let mut outline = Self {
+            reader,
+            tokens: Vec::new(),
+            hidden: BTreeSet::new(),
+            previous: None,
+            in_select_list: false,
+            set_operations: 0,
+            joins: 0,
+        };
+        let mut depth = 0_usize;
         while !outline.reader.at_end() {
             match outline.reader.peek().symbol() {
                 ")" if depth == 0 => break,
                 ")" => depth -= 1,
-                "union" | "intersect" | "except" => set_operations += 1,
                 _ => {}
             }
-            if set_operations > MOST_SET_OPERATIONS {
+            // `sqlparser` recurses without a limit into joins that nest without parentheses.
+            if outline.joins > outline.reader.remaining_depth() {
+                return Err(Error::too_deep(outline.reader.span()));
+            }
+            if outline.set_operations > MOST_SET_OPERATIONS {
                 return Err(Error::too_complex(outline.reader.span()));
             }
             match outline.reader.peek().role {
@@ -262,6 +275,11 @@ impl Outline {
             word => clause_keyword(word),
         };
         match keyword {
+            Keyword::JOIN => self.joins += 1,
+            Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT => {
+                self.set_operations += 1;
+                self.joins = 0;
+            }
             Keyword::SELECT => self.in_select_list = true,
             Keyword::FROM if self.previous != Some(DISTINCT) => self.in_select_list = false,
             _ => {}
