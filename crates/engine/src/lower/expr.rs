@@ -240,6 +240,19 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// To the subquery in which it stands, an outer query's aggregate is an unknown value. It depends on how many
+    /// rows that query has, just as the effects of a volatile call do.
+    #[expect(dead_code, reason = "the binder refuses these for now")]
+    fn outer_aggregate(&mut self, aggregate: &'a tree::Aggregate, expr: &'a Expr) -> Cell {
+        let arguments = self.cells(&aggregate.call.arguments);
+        let call = self.apply(&aggregate.call, Role::Function, arguments, expr).value;
+        let mut read: Vec<Term> = call.vars().into_iter().map(Term::Var).collect();
+        call.each_subquery(&mut |_| self.failed = true);
+        read.extend(call.risk().map(|risk| self.risky(&risk.name, risk.span, Vec::new())));
+        let symbol = self.note(Symbol { unique: true, volatile: true, ..Symbol::default() });
+        self.typed(Term::apply(symbol, read), expr.ty, false)
+    }
+
     fn window(&mut self, window: &'a tree::Window, expr: &'a Expr) -> Cell {
         let arguments = self.cells(&window.call.arguments);
         let call = self.apply(&window.call, Role::Window, arguments, expr).value;

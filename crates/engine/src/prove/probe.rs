@@ -14,6 +14,7 @@ use super::compose::Scene;
 use super::{Goal, Proof, Prover, either};
 use crate::evidence::{Evidence, Printer, Sql};
 use crate::grants::View;
+use crate::guard::Origin;
 use crate::logic::{Atom, Binding, Cond, Node, Pattern, RowId, Side, Term, Var, World};
 use crate::lower::Subquery;
 
@@ -54,7 +55,9 @@ impl<'a> Prover<'a> {
         for fit in self.fits(goal, &mut scene, lacking) {
             for keep in [Keep::None, Keep::Keyed, Keep::All] {
                 let Some(candidate) = fit.candidate(keep, &mut scene.world) else { continue };
-                let Some(sql) = self.printer().probe(&candidate, None) else { continue };
+                let is_write = goal.must.is_some() || goal.unborn.is_some();
+                let sql = (is_write || is_lookup(&candidate)).then(|| self.printer().probe(&candidate, None));
+                let Some(sql) = sql.flatten() else { continue };
                 if let Some((_, useful)) = tried.iter().find(|(earlier, _)| *earlier == sql) {
                     if *useful { break } else { continue }
                 }
@@ -243,6 +246,19 @@ impl Fit {
         candidate.atoms = anchored.iter().map(|(atom, _)| *atom).chain(free).cloned().collect();
         Some(candidate).filter(|candidate| !candidate.conds.is_empty())
     }
+}
+
+/// A read's probe looks up a value that the statement gives, or reads no table. Were a fact about the subject alone
+/// enough, such as being listed as an administrator, every statement that forgot its filter would cost a probe.
+fn is_lookup(candidate: &Pattern) -> bool {
+    let mut given = false;
+    let mut visit = |term: &Term| {
+        let origin = if let Term::Constant(constant) = term { Some(&constant.origin) } else { None };
+        given |= matches!(origin, Some(Origin::Slot { .. } | Origin::Parameter(_) | Origin::Member(_)));
+        Some(term.clone())
+    };
+    candidate.conds.iter().for_each(|cond| _ = cond.map(&mut visit));
+    given || (candidate.atoms.is_empty() && !candidate.conds.iter().any(Cond::reads_tables))
 }
 
 fn equation(

@@ -224,6 +224,7 @@ impl<'a> Match<'_, 'a> {
         }
         match symbol.role {
             Role::Aggregate { kind, distinct } => self.rolls_up(symbol, kind, distinct, arguments, existence),
+            Role::Subquery(_) if symbol.volatile => false,
             _ => arguments.iter().all(|argument| self.derives(argument, existence)),
         }
     }

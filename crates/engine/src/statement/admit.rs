@@ -177,8 +177,8 @@ impl<'a> Case<'a> {
         missing.map_or(Ok(()), |missing| Err(Reason::Factor(relation.id, missing).at(span)))
     }
 
-    /// The first column that the statement names and that nothing granted so much as mentions. Keys are exempt, as
-    /// constraints can speak for them.
+    /// The first column that the statement names and that nothing granted so much as mentions. The two ends of a
+    /// foreign key are exempt, as each can speak for the other.
     pub(super) fn unmentioned<'u>(&self, usage: &'u Usage<'a>) -> Option<(&'u Occurrence<'a>, usize, Span)> {
         let mut named = usage
             .occurrences
@@ -187,7 +187,8 @@ impl<'a> Case<'a> {
         named.find_map(|occurrence| {
             let relation = occurrence.relation;
             let mut known = self.rights.columns(relation.id, Access::Describe).unwrap_or_default();
-            known.extend(relation.keys.iter().flat_map(|key| key.columns.iter().copied()));
+            let references = self.grants.catalog().references_to(relation.id);
+            known.extend(references.flat_map(|(_, key)| key.target_columns.iter().copied()));
             known.extend(relation.foreign_keys.iter().flat_map(|key| key.columns.iter().copied()));
             let is_mentioned = |column: usize| {
                 let constraints =
