@@ -17,6 +17,7 @@ pub(crate) struct Peer {
     pub(crate) unread: BytesMut,
 }
 
+#[derive(Clone)]
 pub(crate) struct Frame {
     pub(crate) tag: u8,
     pub(crate) body: BytesMut,

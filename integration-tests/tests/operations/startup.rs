@@ -157,3 +157,14 @@ fn a_proxy_that_cannot_serve_never_listens() {
     assert_has(&start_error(&project), "line 1: \"alice\" has a plain password");
     assert_has(&start_error(&project.with_config("worker = 2")), "did you mean `workers`?");
 }
+
+#[tokio::test]
+async fn only_an_admin_is_told_that_it_is_a_superuser() {
+    let proxy = project().serve();
+    for (user, expected) in [("alice", "off"), ("dba", "on")] {
+        let mut config = tokio_postgres::Config::new();
+        config.host("127.0.0.1").port(proxy.port()).user(user).password(PASSWORD).dbname("app");
+        let (_client, connection) = config.connect(tokio_postgres::NoTls).await.unwrap();
+        assert_eq!(connection.parameter("is_superuser"), Some(expected));
+    }
+}

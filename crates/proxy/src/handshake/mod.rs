@@ -124,8 +124,9 @@ async fn log_in(
         let listed = snapshot.credentials.users.contains_key(&identity.user);
         let host = Host::new(Seat::take(shared, identity, snapshot.config.limits.connections)?, listed)?;
         let (upstream, greeting, login) = connect::connect(&host, minor, parameters).await?;
+        let admin = host.engine().policy().rights(&login.user, &[]).is_some_and(|rights| rights.is_admin());
+        greeting.write(admin, &mut reply);
         host.attach(greeting.cancel_key);
-        reply.extend_from_slice(&greeting.messages);
         if host.observing() {
             wire::put(&mut reply, wire::warning("pgverdict is in observe mode: the policy is not enforced"))?;
         }

@@ -12,7 +12,7 @@ use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, SCR
 use super::Upstream;
 use super::url::Binding;
 use crate::stream::Stream;
-use crate::wire::{Failure, Peer};
+use crate::wire::{Failure, Frame, Peer};
 
 const MESSAGE_LIMIT: usize = 1 << 20;
 
@@ -20,7 +20,7 @@ const MESSAGE_LIMIT: usize = 1 << 20;
 #[derive(Default)]
 pub(crate) struct Greeting {
     /// Its ParameterStatus, BackendKeyData and notices, as they came.
-    pub(crate) messages: BytesMut,
+    messages: Vec<Frame>,
     pub(crate) reported: Vec<(String, String)>,
     /// The body of BackendKeyData, which is also the body of a CancelRequest.
     pub(crate) cancel_key: Bytes,
@@ -104,19 +104,30 @@ async fn read_greeting(server: &mut Peer) -> Result<Greeting, Failure> {
         match frame.tag {
             b'Z' => return Ok(greeting),
             b'E' => return Err(Failure::Server(frame.decode()?)),
-            b'S' | b'K' | b'N' => frame.copy_to(&mut greeting.messages),
+            b'K' => greeting.cancel_key = Bytes::copy_from_slice(&frame.body),
+            b'S' => {
+                let status: ParameterStatus = frame.clone().decode()?;
+                greeting.reported.push((status.name, status.value));
+            }
+            b'N' => {}
             _ => return Err(unexpected()),
         }
-        if frame.tag == b'K' {
-            greeting.cancel_key = Bytes::copy_from_slice(&frame.body);
-        } else if frame.tag == b'S' {
-            let status: ParameterStatus = frame.decode()?;
-            greeting.reported.push((status.name, status.value));
-        }
+        greeting.messages.push(frame);
     }
 }
 
 impl Greeting {
+    /// A client that is told that it is a superuser, as pg_dump is, goes on to read what only one may.
+    pub(crate) fn write(&self, admin: bool, out: &mut BytesMut) {
+        for message in &self.messages {
+            if !admin && message.tag == b'S' && message.body.starts_with(b"is_superuser\0") {
+                Frame { tag: b'S', body: BytesMut::from("is_superuser\0off\0") }.copy_to(out);
+            } else {
+                message.copy_to(out);
+            }
+        }
+    }
+
     pub(crate) fn parameter(&self, name: &str) -> Option<&str> {
         self.reported.iter().rfind(|(found, _)| found == name).map(|(_, value)| value.as_str())
     }
