@@ -26,7 +26,10 @@ fn hs256(claims: Value) -> String {
 
 #[test]
 fn tokens_give_parameters_and_roles_and_reach_no_log() {
-    let (p256, ed25519) = (KeyPair::generate().unwrap(), KeyPair::generate_for(&rcgen::PKCS_ED25519).unwrap());
+    let (p256, ed25519) = (
+        KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap(),
+        KeyPair::generate_for(&rcgen::PKCS_ED25519).unwrap(),
+    );
     let (claims, random) = (json!({"sub": 1, "iss": "idp", "exp": FAR}), SystemRandom::new());
     let tokens = [
         hs256(claims.clone()),

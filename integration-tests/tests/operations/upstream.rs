@@ -9,7 +9,7 @@ use crate::tls::Authority;
 const LOGINS: &str = "CREATE ROLE by_scram LOGIN PASSWORD 'p@ss/word'; CREATE ROLE by_password LOGIN PASSWORD 'plain';
     CREATE ROLE by_cert LOGIN; SET password_encryption = md5; CREATE ROLE by_md5 LOGIN PASSWORD 'hashed';
     GRANT SELECT ON notes TO PUBLIC; CREATE SCHEMA by_md5 AUTHORIZATION by_md5;
-    CREATE TABLE by_md5.notes AS SELECT 1 AS id, 'shadow' AS body; GRANT SELECT ON by_md5.notes TO by_md5;";
+    CREATE TABLE by_md5.notes AS SELECT 1 AS id, 'shadow' AS body; GRANT SELECT ON by_md5.notes TO PUBLIC;";
 const HBA: &str = "host all postgres 127.0.0.1/32 trust
 hostssl all by_scram 127.0.0.1/32 scram-sha-256
 host all by_md5 127.0.0.1/32 md5
@@ -60,6 +60,19 @@ fn every_login_method_works_and_tls_is_never_given_up() {
     // `$user` in the search path is the upstream login, whose own schema has a table that olga was not granted.
     assert_eq!(proxy.psql("alice", ALLOWED).success(), "one\n");
     assert_has(&psql(&proxy, "olga", &[], ALLOWED).exits(1).stderr, "42501");
+
+    // The server skips a schema that the login may not use, so a name can mean another table to each login.
+    let by_path = |user| psql(&proxy, user, &[("PGOPTIONS", "-c search_path=by_md5,public")], ALLOWED);
+    assert_eq!(by_path("alice").success(), "one\n");
+    assert_has(&by_path("olga").exits(1).stderr, "42501");
+    let mut paul = Wire::connect(proxy.port(), "paul", "app");
+    assert_eq!(paul.exchange(&message::query("SET search_path = by_md5, public"))[0].tag, 'C');
+    assert_eq!(paul.exchange(&message::query(ALLOWED))[1].tag, 'D');
+    database.execute("GRANT USAGE ON SCHEMA by_md5 TO by_password");
+    eventually("the name means the table that paul was not granted", || {
+        let reply = paul.exchange(&message::query(ALLOWED)).remove(0);
+        reply.tag == 'E' && reply.field('C').unwrap() == "42501"
+    });
 
     database.execute("ALTER ROLE by_password PASSWORD 'rotated'");
     let error = login_error(&proxy, "paul", &[]);

@@ -130,9 +130,7 @@ impl Loaded {
             warnings.push(format!("OBSERVE MODE: the policy is NOT ENFORCED for {whose} in database \"{name}\""));
         }
         let routes = self.databases.values().map(|followed| &followed.reading.routes);
-        for route in
-            routes.flat_map(|routes| routes.by_role.iter().chain([&routes.main])).filter(|route| route.superuser)
-        {
+        for route in routes.flat_map(|routes| routes.all()).filter(|route| route.superuser) {
             let login = &route.upstream;
             warnings.push(format!("{login} is a superuser; `pgverdict export-grants` prints the rights that it needs"));
         }

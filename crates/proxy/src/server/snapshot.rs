@@ -38,6 +38,8 @@ pub(crate) struct Route {
     /// `current_user` there, which a pooler may make another than the login.
     pub(crate) role: String,
     pub(crate) search_path: String,
+    /// Where logins differ by role: the schemas that this one may not use, which the server skips in a search path.
+    pub(crate) skipped_schemas: Vec<String>,
     pub(crate) server_version: u32,
     pub(crate) superuser: bool,
 }
@@ -76,6 +78,12 @@ impl Snapshot {
     pub(crate) fn protocol_minor(&self) -> u16 {
         let recent = |route: &Route| route.server_version >= 180_000 && !route.upstream.is_pooled();
         if self.databases.values().all(|database| recent(&database.routes.main)) { 2 } else { 0 }
+    }
+}
+
+impl Routes {
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Route> {
+        std::iter::once(&self.main).chain(&self.by_role)
     }
 }
 

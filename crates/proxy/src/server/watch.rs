@@ -1,10 +1,12 @@
 //! Follows one database's schema, over a connection of the proxy's own.
 
+use std::collections::BTreeMap;
 use std::future::Future;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pgverdict_catalog::Catalog;
+use pgverdict_catalog::{Catalog, Contents};
+use postgres_protocol::escape::escape_literal;
 use tokio_postgres::{Client, SimpleQueryMessage};
 
 use super::snapshot::{Route, Routes};
@@ -38,11 +40,13 @@ pub(super) struct Reading {
     mark: Option<Mark>,
 }
 
-/// Differs when the schema does, or a default search path.
+/// Differs when the schema does, or what a search path means to a login.
 #[derive(Clone, PartialEq, Eq)]
 struct Mark {
     schema: Fingerprint,
     paths: Vec<Vec<String>>,
+    /// Each login's role with the schemas that it may not use. Empty if there is but one login: the catalog knows those.
+    barred: BTreeMap<String, Vec<String>>,
 }
 
 impl Watch {
@@ -61,13 +65,13 @@ impl Watch {
             Some(client) => client,
             None => self.main.connect().await?,
         };
-        let mark = self.mark(&client).await?;
+        let mark = self.mark(&client, &last.routes).await?;
         match &last.mark {
             Some(known) if *known == mark => {
                 self.client = Some(client);
                 Ok(None)
             }
-            Some(known) if known.paths == mark.paths => {
+            Some(known) if known.paths == mark.paths && known.barred == mark.barred => {
                 self.complete(client, mark, last.routes.clone(), None).await.map(Some)
             }
             _ => {
@@ -80,10 +84,14 @@ impl Watch {
     /// On new connections, since an open one keeps the defaults that it began with.
     pub(super) async fn read(&mut self, last: Option<&Reading>) -> Result<Reading, Error> {
         let client = self.main.connect().await?;
-        let mark = self.mark(&client).await?;
+        let paths = rows(&self.main, &client, STORED_PATHS).await?;
         let mut routes = Routes { main: route(&self.main, &client).await?, by_role: Vec::new() };
         for upstream in &self.by_role {
             routes.by_role.push(route(upstream, &upstream.connect().await?).await?);
+        }
+        let mark = Mark { paths, ..self.mark(&client, &routes).await? };
+        for route in routes.by_role.iter_mut().chain([&mut routes.main]) {
+            route.skipped_schemas = mark.barred.get(&route.role).cloned().unwrap_or_default();
         }
         let unchanged = last
             .filter(|last| last.mark.as_ref() == Some(&mark) && last.routes.main.upstream.same_destination(&self.main));
@@ -100,9 +108,12 @@ impl Watch {
     ) -> Result<Reading, Error> {
         let catalog = match known {
             Some(catalog) => catalog,
-            None => Arc::new(within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?),
+            None => {
+                let catalog = within(READ_TIMEOUT, &self.main, introspect::read_catalog(&client)).await?;
+                Arc::new(for_all_logins(catalog, &routes))
+            }
         };
-        let mark = Some(self.mark(&client).await?).filter(|after| *after == before);
+        let mark = Some(self.mark(&client, &routes).await?).filter(|after| *after == before);
         self.client = Some(client);
         Ok(Reading { catalog, routes, mark })
     }
@@ -119,10 +130,30 @@ impl Watch {
         Some(Reading { catalog: last.catalog.clone(), routes: Arc::new(routes), mark: None })
     }
 
-    async fn mark(&self, client: &Client) -> Result<Mark, Error> {
+    async fn mark(&self, client: &Client, routes: &Routes) -> Result<Mark, Error> {
         let schema = within(CHECK_TIMEOUT, &self.main, introspect::fingerprint(client)).await?;
-        Ok(Mark { schema, paths: rows(&self.main, client, STORED_PATHS).await? })
+        let mut barred = BTreeMap::new();
+        for Route { role, .. } in routes.all().filter(|_| !routes.by_role.is_empty()) {
+            let sql = format!(
+                "SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname OPERATOR(pg_catalog.!~) '^pg_(toast_)?temp_' \
+                 AND NOT pg_catalog.has_schema_privilege({}, oid, 'USAGE') ORDER BY 1",
+                escape_literal(role)
+            );
+            barred.insert(role.clone(), rows(&self.main, client, &sql).await?.concat());
+        }
+        Ok(Mark { schema, paths: rows(&self.main, client, STORED_PATHS).await?, barred })
     }
+}
+
+/// One catalog serves all logins, so it may skip only the schemas that each of them does. A session takes the rest of
+/// its login's out of its path.
+fn for_all_logins(catalog: Catalog, routes: &Routes) -> Catalog {
+    if routes.by_role.is_empty() {
+        return catalog;
+    }
+    let mut contents: Contents = catalog.contents().clone();
+    contents.unusable_schemas.retain(|schema| routes.all().all(|route| route.skipped_schemas.contains(schema)));
+    Catalog::new(contents)
 }
 
 async fn route(upstream: &Upstream, client: &Client) -> Result<Route, Error> {
@@ -133,7 +164,14 @@ async fn route(upstream: &Upstream, client: &Client) -> Result<Route, Error> {
         return Err(upstream.error("transform_null_equals is on, and behind a pooler it cannot be turned off"));
     }
     let server_version = version.parse().unwrap_or_default();
-    Ok(Route { upstream: upstream.clone(), role, search_path, server_version, superuser: superuser == "t" })
+    Ok(Route {
+        upstream: upstream.clone(),
+        role,
+        search_path,
+        skipped_schemas: Vec::new(),
+        server_version,
+        superuser: superuser == "t",
+    })
 }
 
 async fn rows(upstream: &Upstream, client: &Client, sql: &str) -> Result<Vec<Vec<String>>, Error> {
