@@ -22,13 +22,13 @@ pub struct Error {
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 enum Mistake {
     #[error("`-- as` needs a user's name")]
-    NoName,
+    NamelessUser,
     #[error("a case needs an `-- as USER` line above it")]
-    NoUser,
+    CaseWithoutUser,
     #[error("a statement needs an `-- allow` or `-- deny` line above it")]
-    NoVerdict,
+    StrayStatement,
     #[error("the case has no statement")]
-    NoStatement,
+    EmptyCase,
 }
 
 /// Reads a file's cases. Every statement must belong to one, so that none goes untested unnoticed.
@@ -37,24 +37,24 @@ pub fn read(text: &str) -> Result<Vec<Case>, Error> {
     for (content, line) in text.lines().zip(1..) {
         let fail = |mistake| Error { line, mistake };
         match directive(content) {
-            Some((Directive::As, "")) => return Err(fail(Mistake::NoName)),
+            Some((Directive::As, "")) => return Err(fail(Mistake::NamelessUser)),
             Some((Directive::As, name)) => (user, in_case) = (Some(name), false),
             Some((Directive::Expect { allowed }, reason)) => {
-                let user = user.ok_or(fail(Mistake::NoUser))?.to_owned();
+                let user = user.ok_or(fail(Mistake::CaseWithoutUser))?.to_owned();
                 cases.push(Case { line, user, allowed, reason: reason.to_owned(), sql: String::new() });
                 in_case = true;
             }
             None => match cases.last_mut().filter(|_| in_case) {
                 Some(case) => case.sql.extend([content, "\n"]),
                 None if is_blank(content) => {}
-                None => return Err(fail(Mistake::NoVerdict)),
+                None => return Err(fail(Mistake::StrayStatement)),
             },
         }
     }
     for case in &mut cases {
         case.sql = case.sql.trim().trim_end_matches(';').to_owned();
         if case.sql.lines().all(is_blank) {
-            return Err(Error { line: case.line, mistake: Mistake::NoStatement });
+            return Err(Error { line: case.line, mistake: Mistake::EmptyCase });
         }
     }
     Ok(cases)
@@ -104,11 +104,11 @@ mod tests {
     #[test]
     fn what_would_go_untested_is_a_mistake() {
         for (text, line, mistake) in [
-            ("-- as\n", 1, Mistake::NoName),
-            ("-- allow x\nSELECT 1", 1, Mistake::NoUser),
-            ("-- as ann\nSELECT 1", 2, Mistake::NoVerdict),
-            ("-- as ann\n-- allow x\nSELECT 1;\n-- as bo\nSELECT 2", 5, Mistake::NoVerdict),
-            ("-- as ann\n-- allow x\n-- a comment\n-- deny y\nSELECT 1", 2, Mistake::NoStatement),
+            ("-- as\n", 1, Mistake::NamelessUser),
+            ("-- allow x\nSELECT 1", 1, Mistake::CaseWithoutUser),
+            ("-- as ann\nSELECT 1", 2, Mistake::StrayStatement),
+            ("-- as ann\n-- allow x\nSELECT 1;\n-- as bo\nSELECT 2", 5, Mistake::StrayStatement),
+            ("-- as ann\n-- allow x\n-- a comment\n-- deny y\nSELECT 1", 2, Mistake::EmptyCase),
         ] {
             assert_eq!(read(text), Err(Error { line, mistake }), "{text}");
         }
