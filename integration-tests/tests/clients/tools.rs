@@ -2,8 +2,12 @@
 
 use integration_tests::{Database, Project, Proxy, pg_client, run, run_with_input};
 
-const SCHEMA: &str = "
+/// What the tables need, and a dump of them leaves out.
+const SUPPORT: &str = "
     CREATE TYPE size AS ENUM ('small', 'large');
+    CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN new; END';";
+
+const TABLES: &str = "
     CREATE TABLE maker (id int GENERATED ALWAYS AS IDENTITY PRIMARY KEY, name text NOT NULL UNIQUE);
     CREATE TABLE product (id serial PRIMARY KEY, maker int REFERENCES maker, size size, price numeric CHECK (price > 0));
     CREATE INDEX ON product (maker) WHERE price > 1;
@@ -11,7 +15,6 @@ const SCHEMA: &str = "
     CREATE TABLE sale (day date, amount int) PARTITION BY RANGE (day);
     CREATE TABLE sale_2024 PARTITION OF sale FOR VALUES FROM ('2024-01-01') TO ('2025-01-01');
     CREATE VIEW cheap AS SELECT id FROM product WHERE price < 2;
-    CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN new; END';
     CREATE TRIGGER touch BEFORE UPDATE ON product FOR EACH ROW EXECUTE FUNCTION touch();
     CREATE TABLE secret (body text);
     INSERT INTO maker (name) VALUES ('Quill');
@@ -25,13 +28,15 @@ const POLICY: &str = "
 
 /// Clients know the database by its own name, as psql and pg_dump print it.
 fn start(database: &Database) -> Proxy {
+    database.execute(TABLES);
     Project::new(database, POLICY, &["clerk"]).named(database.name()).serve()
 }
 
 #[test]
 fn psql_describes_the_schema_as_it_does_directly() {
-    let database = Database::private(SCHEMA, "autovacuum = off");
+    let database = Database::private(SUPPORT, "autovacuum = off");
     let proxy = start(&database);
+    let mut faults = Vec::new();
     for (command, expected) in [
         ("\\d", "cheap"),
         ("\\d product", "product_maker_fkey"),
@@ -43,6 +48,7 @@ fn psql_describes_the_schema_as_it_does_directly() {
         ("\\d product_id_seq", "Owned by"),
         ("\\dt", "secret"),
         ("\\dt+", "bytes"),
+        ("\\l", "template1"),
         ("\\di", "product_maker_idx"),
         ("\\dn", "public"),
         ("\\dT+", "large"),
@@ -53,23 +59,20 @@ fn psql_describes_the_schema_as_it_does_directly() {
         ("\\df+ touch", "plpgsql"),
         ("\\sf touch", "RETURN new"),
     ] {
-        let describe =
-            |port, user| run(pg_client("psql", port, user, database.name()).args(["-Xc", command])).success();
-        let described = describe(proxy.port(), "clerk");
-        assert!(described.contains(expected), "{command}:\n{described}");
-        assert_eq!(described, describe(database.port(), "postgres"), "{command}");
+        let describe = |port, user| run(pg_client("psql", port, user, database.name()).args(["-Xc", command]));
+        let (proxied, direct) = (describe(proxy.port(), "clerk"), describe(database.port(), "postgres"));
+        if (proxied.code, &proxied.stdout) != (direct.code, &direct.stdout) {
+            faults.push(format!("{command}: {proxied:?} is not {direct:?}"));
+        }
+        let outdated = direct.code != 0 && server_is_newer(&proxy);
+        assert!(direct.stdout.contains(expected) || outdated, "{command}: {direct:?}");
     }
-}
-
-#[test]
-fn psql_lists_databases() {
-    let proxy = start(&Database::new(SCHEMA));
-    assert!(proxy.psql("clerk", "\\l").success().contains("template1|postgres|UTF8"));
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 #[test]
 fn psql_copies_what_is_granted() {
-    let proxy = start(&Database::new(SCHEMA));
+    let proxy = start(&Database::new(SUPPORT));
     let (given, taken) = (proxy.write("given.csv", "2024-03-01,7\n"), proxy.path("taken.csv"));
     let (given, taken) = (given.display(), taken.display());
     proxy
@@ -85,16 +88,14 @@ fn psql_copies_what_is_granted() {
 
 #[test]
 fn pg_dump_dumps_granted_tables_and_no_other() {
-    let proxy = start(&Database::new(SCHEMA));
+    let proxy = start(&Database::new(SUPPORT));
     let database = proxy.database();
     let dump = |table: &str| run(proxy.client("pg_dump", "clerk").args(["-t", table]));
-    if major_version(&database.execute("SHOW server_version")[0]) > client_version(&proxy) {
+    if server_is_newer(&proxy) {
         assert!(dump("maker").exits(1).stderr.contains("server version mismatch"), "the proxy hides the version");
         return;
     }
-    let restored = Database::new(
-        "CREATE TYPE size AS ENUM ('small', 'large'); CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN new; END'",
-    );
+    let restored = Database::new(SUPPORT);
     let mut restore = pg_client("psql", restored.port(), "postgres", restored.name());
     run_with_input(restore.args(["-Xv", "ON_ERROR_STOP=1"]), &dump("maker|product").success()).success();
     let contents = "TABLE maker; TABLE product; SELECT last_value FROM product_id_seq";
@@ -102,13 +103,12 @@ fn pg_dump_dumps_granted_tables_and_no_other() {
     assert!(!dump("secret").exits(1).stdout.contains("hidden"));
 }
 
-/// pg_dump refuses a server that is newer than itself.
-fn client_version(proxy: &Proxy) -> u32 {
-    major_version(run(proxy.client("pg_dump", "clerk").arg("--version")).success().split(' ').nth(2).unwrap())
-}
-
-fn major_version(version: &str) -> u32 {
-    version.split(|letter: char| !letter.is_ascii_digit()).next().unwrap().parse().unwrap()
+/// `PG_BIN` may have a server without its clients. An older pg_dump refuses it, and an older psql's `\l` fails on it.
+fn server_is_newer(proxy: &Proxy) -> bool {
+    let major = |version: &str| version.split(|letter: char| !letter.is_ascii_digit()).next()?.parse::<u32>().ok();
+    let client = run(proxy.client("psql", "clerk").arg("--version")).success();
+    major(&proxy.database().execute("SHOW server_version")[0]).unwrap()
+        > client.split(' ').nth(2).and_then(major).unwrap()
 }
 
 #[test]
