@@ -1,5 +1,6 @@
 CREATE USER web;
 GRANT SET ON PARAMETER tenant_id TO web;
+GRANT SELECT ON tracker_label TO web;
 
 CREATE AUTHORIZATION VIEW my_tenant AS
     SELECT * FROM tracker_tenant WHERE id = $tenant_id;

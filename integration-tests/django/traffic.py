@@ -8,7 +8,7 @@ import unittest
 import django
 from django.conf import settings
 from django.core.management import call_command
-from django.db import ProgrammingError
+from django.db import ProgrammingError, connection
 from django.test import Client
 from psycopg.errors import InsufficientPrivilege
 
@@ -30,10 +30,21 @@ class Usual(unittest.TestCase):
     """Each tenant's own work. It leaves the rows as they were."""
 
     def test_introspection(self):
+        introspection = connection.introspection
+        with connection.cursor() as cursor:
+            self.assertIn("tracker_task", introspection.table_names(cursor))
+            self.assertEqual(
+                introspection.get_relations(cursor, "tracker_task"), {"project_id": ("id", "tracker_project")}
+            )
+            self.assertEqual(introspection.get_primary_key_column(cursor, "tracker_task"), "id")
+            self.assertEqual(introspection.get_sequences(cursor, "tracker_task")[0]["column"], "id")
+        call_command("migrate", check_unapplied=True)
         models = io.StringIO()
-        call_command("inspectdb", stdout=models)
-        self.assertIn("project = models.ForeignKey(TrackerProject", models.getvalue())
-        self.assertNotIn("Unable to inspect", models.getvalue())
+        call_command("inspectdb", "tracker_label", stdout=models)
+        self.assertIn("name = models.CharField(max_length=100)", models.getvalue())
+
+    def test_a_shared_table(self):
+        self.assertEqual(visitor(1).get("/labels").json(), {"labels": ["urgent"]})
 
     def test_get_filter_and_prefetch_related(self):
         acme = {"tenant": "Acme", "projects": {"Anvil": ["Cast", "Polish"], "Rocket": ["Launch"]}}
@@ -76,6 +87,10 @@ class Trespass(unittest.TestCase):
     def test_a_hidden_row_looks_like_a_missing_one(self):
         hidden, missing = (self.refusal(visitor(1).get, f"/tasks/{key}") for key in (201, 999))
         self.assertEqual(hidden.message_primary, missing.message_primary)
+
+    def test_inspectdb_reads_an_arbitrary_row(self):
+        with connection.cursor() as cursor:
+            self.refusal(connection.introspection.get_table_description, cursor, "tracker_task")
 
     def test_writes(self):
         post = visitor(1).post

@@ -113,7 +113,8 @@ impl<'a> Judge<'a> {
                 let refused = Decision::refused(text, failed.refusal.clone());
                 return Ok(vec![Decision { span, probe, probe_result, ..refused }]);
             }
-            let permissions = permit.permissions().to_vec();
+            let mut permissions = permit.permissions().to_vec();
+            permissions.sort();
             decisions.push(Decision { span, refusal: None, permissions, proof, probe, probe_result });
         }
         Ok(decisions)

@@ -1,6 +1,12 @@
 from django.db import models
 
 
+class Label(models.Model):
+    """Shared by all tenants."""
+
+    name = models.CharField(max_length=100)
+
+
 class Tenant(models.Model):
     name = models.CharField(max_length=100)
 

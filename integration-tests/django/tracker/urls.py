@@ -4,6 +4,7 @@ from tracker import views
 
 urlpatterns = [
     path("", views.home),
+    path("labels", views.labels),
     path("projects/names", views.project_names),
     path("projects/add", views.add_project),
     path("projects/<int:key>/delete", views.delete_project),

@@ -4,7 +4,7 @@ from django.db import transaction
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_POST
 
-from tracker.models import Project, Task, Tenant
+from tracker.models import Label, Project, Task, Tenant
 
 
 def home(request: HttpRequest) -> JsonResponse:
@@ -12,6 +12,10 @@ def home(request: HttpRequest) -> JsonResponse:
     projects = Project.objects.filter(tenant=tenant).prefetch_related("tasks").order_by("name")
     titles = {project.name: sorted(task.title for task in project.tasks.all()) for project in projects}
     return JsonResponse({"tenant": tenant.name, "projects": titles})
+
+
+def labels(request: HttpRequest) -> JsonResponse:
+    return JsonResponse({"labels": [label.name for label in Label.objects.all()]})
 
 
 def open_tasks(request: HttpRequest) -> JsonResponse:

@@ -18,5 +18,5 @@ fn without_the_proxy_the_application_leaks() {
     let database = django::database();
     let direct = |group| django::traffic(group, database.port(), "postgres", database.name());
     direct("Usual").success();
-    assert!(direct("Trespass").exits(1).stderr.contains("FAILED (failures=4)"));
+    assert!(direct("Trespass").exits(1).stderr.contains("FAILED (failures=5)"));
 }
