@@ -137,3 +137,15 @@ fn trouble_exits_with_2_and_no_verdict() {
         assert_eq!(outcome.stdout, "");
     }
 }
+
+#[test]
+fn the_manuals_examples_are_what_it_prints() {
+    let manual = std::fs::read_to_string(integration_tests::repository().join("docs/commands.md")).unwrap();
+    let (project, examples) = (hospital(""), manual.split("$ pgverdict check --as ").skip(1));
+    assert_eq!(examples.clone().count(), 2);
+    for example in examples {
+        let (user, rest) = example.split_once(" '").unwrap();
+        let (sql, shown) = rest.split_once("'\n").unwrap();
+        assert_eq!(project.run("check", &["--as", user, sql]).stdout, shown.split("```").next().unwrap());
+    }
+}
