@@ -378,7 +378,7 @@ impl<'a> Facts<'a> {
                 || self.is_not_in(node, list)
         };
         self.absurd
-            || self.classes[Node::NULL.index()].not_null
+            || self.is_not_null(Node::NULL)
             || self.clashes.iter().any(|(a, b)| self.oracle.holds(a, Comparison::Ne, b))
             || self.unequal.iter().any(|&(a, b)| self.holds(a, Comparison::Eq, b))
             || self.order.iter().any(|&(low, high, strict)| self.is_below(high, low, !strict))
