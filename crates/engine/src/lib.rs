@@ -22,7 +22,6 @@ mod reason;
 mod statement;
 mod subject;
 mod verdict;
-mod walk;
 
 pub use cache::{CacheStats, Memo};
 pub use engine::Engine;

@@ -6,6 +6,7 @@
 //! - [`resolve`]: types, overloads, and what is known of each built-in.
 //! - [`tree`]: the resolved tree.
 //! - [`value`]: literals and bind parameters, read by type.
+//! - [`walk`]: visiting all that a tree contains.
 //! - [`print`]: the tree back to text.
 
 mod bind;
@@ -17,6 +18,7 @@ mod scan;
 mod syntax;
 pub mod tree;
 pub mod value;
+pub mod walk;
 
 pub use bind::*;
 pub use error::*;

@@ -23,7 +23,6 @@ use pgverdict_catalog::Catalog;
 use pgverdict_policy::DatabasePolicy;
 use pgverdict_sql::tree::{Cte, CteId, Query, SourceId};
 pub(crate) use plan::*;
-pub(crate) use subquery::ignores_stars;
 
 use crate::guard::Oracle;
 use crate::logic::{Atom, Cell, Pattern, Symbol, Tables, Term, Var};

@@ -208,6 +208,6 @@ fn add_sorted_arguments(term: &Term, into: &mut Vec<Term>) {
 fn find_windows<'e>(expr: &'e Expr, into: &mut Vec<&'e tree::Window>) {
     match &expr.kind {
         ExprKind::Window(window) => into.push(window),
-        _ => crate::walk::each_operand(expr, &mut |operand| find_windows(operand, into)),
+        _ => pgverdict_sql::walk::each_operand(expr, &mut |operand| find_windows(operand, into)),
     }
 }

@@ -5,8 +5,9 @@
 
 use std::sync::Arc;
 
-use pgverdict_sql::tree::{self, Distinct, Expr, ExprKind, Quantified, Query, SetOperator};
+use pgverdict_sql::tree::{self, Expr, ExprKind, Quantified, Query, SetOperator};
 use pgverdict_sql::value::Sort;
+use pgverdict_sql::walk::ignores_stars;
 
 use super::cond::Wanted;
 use super::from::Merge;
@@ -28,12 +29,6 @@ impl Existence {
             None => result,
         }
     }
-}
-
-/// Whether EXISTS of this query does not depend on what a `*` in it stands for.
-pub(crate) fn ignores_stars(query: &Query) -> bool {
-    let plain = |select: &tree::Select| select.grouping.is_none() && matches!(select.distinct, Distinct::No);
-    matches!(&query.body, tree::Body::Select(select) if plain(select))
 }
 
 impl<'a> Lowerer<'a> {

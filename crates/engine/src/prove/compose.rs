@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use pgverdict_catalog::RelationId;
 
-use super::{Attempt, Failure, Gap, Goal, Proof, Prover};
+use super::{Attempt, Failure, Gap, Goal, Proof, Prover, Shortfall};
 use crate::grants::{Inclusion, View};
 use crate::logic::{Atom, Binding, Cond, Node, Pattern, RowId, Seeker, Side, Term, World, stage};
 use crate::lower::Subquery;
@@ -54,7 +54,14 @@ impl<'a> Prover<'a> {
         }
         let lacking = self.lacking(goal, &mut scene);
         let probed = self.probing.get().then(|| self.by_probe(goal, settled, &lacking)).flatten();
-        probed.ok_or_else(|| Failure { atom: culprit(goal, &scene, lacking.first()), gap })
+        probed.ok_or_else(|| {
+            let row = lacking.first().map(|&row| scene.world.canonical(row));
+            let has_row =
+                |instance: &&Instance| instance.here.iter().any(|&here| Some(scene.world.canonical(here)) == row);
+            let applied = scene.instances.iter().filter(has_row).map(|instance| instance.view.name.clone()).collect();
+            let shortfall = Some(Shortfall { goal: goal.clone(), applied }.into());
+            Failure { atom: culprit(goal, &scene, lacking.first()), gap, shortfall }
+        })
     }
 
     /// Supposes the goal's rows.

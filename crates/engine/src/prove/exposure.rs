@@ -59,7 +59,7 @@ impl Prover<'_> {
 
     fn unconditionally(&self, atom: &Atom, read: &[Var], counts: bool) -> Attempt {
         if self.usage.hides_rows_unsafely(atom.source) {
-            return Err(Failure { atom: Some(atom.clone()), gap: Gap::Rows });
+            return Err(Failure::at(atom));
         }
         let needed = atom.vars().map(Var).filter(|var| read.contains(var)).map(Term::Var).collect();
         self.goal(&Goal { body: Pattern::of(atom.clone()), needed, counts, ..Goal::default() })
@@ -82,7 +82,7 @@ impl Prover<'_> {
             };
             let body = Pattern { atoms: vec![atom.clone()], conds: core.conds.iter().filter(local).cloned().collect() };
             let attempt = match unsafe_view {
-                true => Err(Failure { atom: Some(atom.clone()), gap: Gap::Rows }),
+                true => Err(Failure::at(atom)),
                 false => self.goal(&Goal { context: context.clone(), body, needed, ..Goal::default() }),
             };
             attempt.map_err(|failure| blame(failure, key.risk()))

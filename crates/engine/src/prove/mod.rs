@@ -66,10 +66,18 @@ pub(crate) struct Proof {
 }
 
 /// The occurrence of a table at which a proof failed.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct Failure {
     pub(crate) atom: Option<Atom>,
     pub(crate) gap: Gap,
+    pub(crate) shortfall: Option<Rc<Shortfall>>,
+}
+
+/// What a hint starts from.
+pub(crate) struct Shortfall {
+    pub(crate) goal: Goal,
+    /// The views that do apply to the occurrence.
+    pub(crate) applied: Vec<Arc<str>>,
 }
 
 #[derive(Clone, Debug)]
@@ -212,6 +220,10 @@ fn all<T>(items: impl IntoIterator<Item = T>, mut prove: impl FnMut(T) -> Attemp
 impl Failure {
     /// The failure of an alternative that did not apply. It is never the one that is reported.
     fn none() -> Self {
-        Self { atom: None, gap: Gap::Rows }
+        Self { atom: None, gap: Gap::Rows, shortfall: None }
+    }
+
+    fn at(atom: &Atom) -> Self {
+        Self { atom: Some(atom.clone()), ..Self::none() }
     }
 }

@@ -5,6 +5,7 @@ use pgverdict_catalog::{ColumnSet, Relation, RelationKind, qualified_name};
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::{is_public_metadata, is_public_setting};
 use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, SourceKind, Value};
+use pgverdict_sql::walk::{self, Visitor};
 use pgverdict_sql::{Mode, Span, TokenKind, Tokens};
 
 use super::Case;
@@ -12,7 +13,6 @@ use super::usage::{Occurrence, Usage, of_view};
 use crate::guard::Test;
 use crate::lower::Treatment;
 use crate::reason::{Denial, Reason};
-use crate::walk::{self, Visitor};
 
 impl<'a> Case<'a> {
     /// `public_row` is set if the statement reads one row of `pg_settings`, that everyone may.

@@ -1,16 +1,21 @@
 //! Turns a failed proof into a reason and the nearest allowed form. Both are built only from what was granted.
 
+use std::sync::Arc;
+
 use pgverdict_catalog::{ColumnSet, RelationId, quote_identifier};
 use pgverdict_policy::Access;
+use pgverdict_sql::Span;
 
 use crate::evidence::{Speaker, Sql};
 use crate::grants::{Definition, Owner, View};
-use crate::logic::{Atom, Cond, Pattern, Term};
-use crate::prove::{Failure, Gap, Prover};
+use crate::logic::{Atom, Cond, Pattern, Term, Var};
+use crate::prove::{Failure, Gap, Goal, Prover, Shortfall};
 use crate::reason::{Denial, Reason, column_name};
 
 /// How many other ways to narrow a statement a hint names.
 const MOST_ALTERNATIVES: usize = 3;
+/// Up to this many needed columns, a hint tries the proof without each.
+const FEW_COLUMNS: usize = 12;
 
 impl Prover<'_> {
     pub(super) fn denial(&self, failure: Failure) -> Denial {
@@ -22,34 +27,71 @@ impl Prover<'_> {
         let occurrence = self.usage.occurrence(atom.source);
         let columns = occurrence.map_or(&[][..], |occurrence| &occurrence.columns);
         let (shown, tested) = self.visible(table);
-        let mut unseen = columns.iter().filter(|(column, _)| !shown.contains(*column));
-        let hidden = unseen.clone().find(|(column, _)| !tested.contains(*column));
         if shown.is_empty() && self.grants.held(table, self.rights).next().is_none() {
             return Reason::Table(table).at(atom.span);
         }
-        if let Some(&(column, span)) = hidden {
+        if let Some(&(column, span)) = columns.iter().find(|(column, _)| !tested.contains(*column)) {
             return self.hidden_column(table, column, span);
         }
-        match failure.gap {
+        match (failure.gap, failure.shortfall) {
             _ if self.mode.unrestricted => Reason::Estimates(table).at(atom.span),
-            Gap::Exposed(call) => Reason::Exposed(table, call.name.clone()).at(call.span),
-            Gap::Counts => Reason::Counts(table).at(atom.span),
-            Gap::Rows | Gap::Rule(_) => {
-                let hint = self.row_hint(&atom, &columns.iter().map(|&(column, _)| column).collect());
-                match unseen.next() {
-                    Some(&(column, span)) => Denial { hint, ..Reason::Column(table, column).at(span) },
-                    None => Denial { hint, ..Reason::Rows(table).at(atom.span) },
+            (Gap::Exposed(call), _) => Reason::Exposed(table, call.name.clone()).at(call.span),
+            (Gap::Counts, _) => Reason::Counts(table).at(atom.span),
+            (_, None) => Reason::Rows(table).at(atom.span),
+            (_, Some(shortfall)) => {
+                let is_join =
+                    |cond: &&Cond| cond.as_equality().is_some_and(|(a, b)| a.as_var().and(b.as_var()).is_some());
+                let Shortfall { goal, applied } = &*shortfall;
+                let own = |vars: &mut dyn Iterator<Item = Var>| {
+                    vars.filter_map(|var| atom.column(var)).collect::<ColumnSet>()
+                };
+                let needed = own(&mut goal.needed.iter().flat_map(Term::vars));
+                let filtered = own(&mut goal.body.conds.iter().filter(|cond| !is_join(cond)).flat_map(Cond::vars));
+                let hint = self.row_hint(&atom, &needed, &filtered, applied).or_else(|| self.omission(goal));
+                let is_used = |column: usize| needed.contains(column) || filtered.contains(column);
+                match columns.iter().find(|&&(column, _)| is_used(column) && !shown.contains(column)) {
+                    Some(&(column, span)) if hint.is_none() || needed.contains(column) => {
+                        self.hidden_column(table, column, span)
+                    }
+                    _ => Denial { hint, ..Reason::Rows(table).at(atom.span) },
                 }
             }
         }
     }
 
-    pub(super) fn hidden_column(&self, table: RelationId, column: usize, span: pgverdict_sql::Span) -> Denial {
+    pub(super) fn hidden_column(&self, table: RelationId, column: usize, span: Span) -> Denial {
         let name = |column| column_name(self.grants.catalog(), table, column);
-        let shown: Vec<String> = self.visible(table).0.iter().map(name).collect();
-        let hint = (!shown.is_empty())
-            .then(|| format!("leave out {}; your permissions show {}", name(column), shown.join(", ")));
-        Denial { hint: hint.map(Sql::from), ..Reason::Column(table, column).at(span) }
+        let granted = self.rights.columns(table, Access::Select).map(|columns| ("your grant".into(), columns));
+        let views = self.grants.held(table, self.rights).filter(|definition| self.is_told(definition)).filter_map(
+            |definition| {
+                let view = definition.forms.first()?;
+                let atoms = view.pattern.atoms.iter().filter(|atom| atom.table.id == table);
+                Some((definition.name.clone(), atoms.map(|atom| shown_columns(view, atom)).max_by_key(ColumnSet::len)?))
+            },
+        );
+        let mut sources: Vec<(Arc<str>, ColumnSet)> =
+            granted.into_iter().chain(views).filter(|(_, shown)| !shown.is_empty()).collect();
+        sources.sort_by_key(|(_, shown)| std::cmp::Reverse(shown.len()));
+        let shows = sources.iter().take(MOST_ALTERNATIVES).map(|(source, shown)| {
+            format!("; {source} shows {}", shown.iter().map(name).collect::<Vec<_>>().join(", "))
+        });
+        let hint = format!("leave out {}{}", name(column), shows.collect::<String>());
+        Denial { hint: Some(hint.into()), ..Reason::Column(table, column).at(span) }
+    }
+
+    /// The needed columns without any one of which the goal would be covered.
+    fn omission(&self, goal: &Goal) -> Option<Sql> {
+        let mut vars: Vec<Var> = goal.needed.iter().flat_map(Term::vars).collect();
+        vars.sort_unstable();
+        vars.dedup();
+        let names = vars.iter().filter(|_| (2..=FEW_COLUMNS).contains(&vars.len())).filter_map(|&var| {
+            let (atom, column) = goal.body.column(var)?;
+            let mut fewer = goal.clone();
+            fewer.needed.retain(|term| !term.vars().contains(&var));
+            self.goal(&fewer).ok().map(|_| column_name(self.grants.catalog(), atom.table.id, column))
+        });
+        let names: Vec<String> = names.take(MOST_ALTERNATIVES).collect();
+        (!names.is_empty()).then(|| format!("leave out {}", names.join(" or ")).into())
     }
 
     /// The table's columns that some permission shows, and those that one mentions.
@@ -66,19 +108,23 @@ impl Prover<'_> {
         (shown, mentioned)
     }
 
-    /// The conditions of the simplest views that have the columns.
-    fn row_hint(&self, atom: &Atom, columns: &ColumnSet) -> Option<Sql> {
+    /// The conditions of the simplest views that do not apply yet, show the `needed` columns and know the `filtered` ones.
+    fn row_hint(&self, atom: &Atom, needed: &ColumnSet, filtered: &ColumnSet, applied: &[Arc<str>]) -> Option<Sql> {
         let mut hints = Vec::new();
         for definition in self.grants.held(atom.table.id, self.rights).filter(|definition| self.is_told(definition)) {
-            let mentions = definition.mentions.get(&atom.table.id);
-            let Some(view) =
-                definition.forms.first().filter(|_| mentions.is_some_and(|mentions| columns.is_subset(mentions)))
-            else {
-                continue;
-            };
+            let Some(view) = definition.forms.first() else { continue };
             let places = view.pattern.atoms.iter().filter(|own| own.table.id == atom.table.id);
             let Some(own) = places.max_by_key(|own| shown_columns(view, own).len()) else { continue };
-            let missing = columns.iter().filter(|&column| !shown_columns(view, own).contains(column)).count();
+            let (shown, mentions) = (shown_columns(view, own), definition.mentions.get(&atom.table.id));
+            let is_mentioned = |columns: &ColumnSet| mentions.is_some_and(|mentions| columns.is_subset(mentions));
+            let fits = match view.summary {
+                Some(_) => is_mentioned(needed),
+                None => needed.is_subset(&shown) && is_mentioned(filtered) && !applied.contains(&definition.name),
+            };
+            if !fits {
+                continue;
+            }
+            let missing = filtered.iter().filter(|&column| !shown.contains(column)).count();
             let unset = definition.parameters.iter().find(|name| !self.are_set(std::slice::from_ref(name)));
             let hint = match (unset, &view.summary, definition.owner) {
                 (Some(name), ..) => Some(format!("set ${name}, which view {} needs", definition.name).into()),

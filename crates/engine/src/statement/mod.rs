@@ -21,7 +21,7 @@ use std::sync::Arc;
 use pgverdict_catalog::RelationId;
 use pgverdict_policy::{Access, Rights};
 use pgverdict_sql::tree::{Body, Query, SourceId, Statement, Value, Volatility};
-use pgverdict_sql::{Bound, SearchPath, Span};
+use pgverdict_sql::{Bound, SearchPath, Span, walk};
 pub(crate) use session::{Action, Argument};
 pub(crate) use usage::{Mentions, Usage, mentions};
 
@@ -32,7 +32,7 @@ use crate::guard::{Constant, Inputs, Oracle, Origin, Test};
 use crate::lower::{Lowerer, Reader, Treatment};
 use crate::prove::{Mode, Proof, Prover};
 use crate::reason::{Denial, Reason};
-use crate::{Expansion, Limits, ProofStep, walk};
+use crate::{Expansion, Limits, ProofStep};
 
 /// One statement, before one subject.
 pub(crate) struct Case<'a> {

@@ -8,9 +8,9 @@ use pgverdict_sql::tree::{
     Call, Callee, Expr, ExprKind, Hazard, List, Lock, NamedViewId, Query, Source, SourceId, SourceKind, Table, Value,
     Volatility, Write, WriteKind,
 };
+use pgverdict_sql::walk::{self, Visitor};
 
 use crate::lower::Treatment;
-use crate::walk::{self, Visitor};
 
 /// The columns of each relation that a query mentions.
 pub(crate) type Mentions = HashMap<RelationId, ColumnSet>;

@@ -1,13 +1,12 @@
 //! Visits all that a resolved tree contains.
 
-use pgverdict_sql::tree::{
+use crate::tree::{
     Assignment, Body, Cte, CteBody, Distinct, Expr, ExprKind, FromItem, InsertRows, List, MergeAction, Query, Source,
     SourceKind, Write, WriteKind,
 };
 
-use crate::lower::ignores_stars;
-
-pub(crate) trait Visitor<'t> {
+/// Is told of each expression, source and write, outermost first.
+pub trait Visitor<'t> {
     fn expr(&mut self, expr: &'t Expr);
     /// The definition of a view is not visited with it.
     fn source(&mut self, _source: &'t Source) {}
@@ -16,7 +15,7 @@ pub(crate) trait Visitor<'t> {
 }
 
 /// Visits the expressions directly within this one, apart from those of its subqueries.
-pub(crate) fn each_operand<'t>(expr: &'t Expr, each: &mut dyn FnMut(&'t Expr)) {
+pub fn each_operand<'t>(expr: &'t Expr, each: &mut dyn FnMut(&'t Expr)) {
     match &expr.kind {
         ExprKind::Column { .. }
         | ExprKind::SystemColumn { .. }
@@ -51,7 +50,7 @@ pub(crate) fn each_operand<'t>(expr: &'t Expr, each: &mut dyn FnMut(&'t Expr)) {
     }
 }
 
-pub(crate) fn expr<'t>(node: &'t Expr, visitor: &mut dyn Visitor<'t>) {
+pub fn expr<'t>(node: &'t Expr, visitor: &mut dyn Visitor<'t>) {
     visitor.expr(node);
     match &node.kind {
         ExprKind::Exists(inner) => query_with(inner, ignores_stars(inner), visitor),
@@ -66,7 +65,12 @@ fn exprs<'t>(nodes: impl IntoIterator<Item = &'t Expr>, visitor: &mut dyn Visito
     nodes.into_iter().for_each(|node| expr(node, visitor));
 }
 
-pub(crate) fn query<'t>(node: &'t Query, visitor: &mut dyn Visitor<'t>) {
+/// Whether EXISTS of this query does not depend on what a `*` in it stands for. Such a `*` is not visited.
+pub fn ignores_stars(query: &Query) -> bool {
+    matches!(&query.body, Body::Select(select) if select.grouping.is_none() && matches!(select.distinct, Distinct::No))
+}
+
+pub fn query<'t>(node: &'t Query, visitor: &mut dyn Visitor<'t>) {
     query_with(node, false, visitor);
 }
 
@@ -75,7 +79,7 @@ fn query_with<'t>(node: &'t Query, skip_stars: bool, visitor: &mut dyn Visitor<'
     ctes(with, visitor);
     match body {
         Body::Select(select) => {
-            let pgverdict_sql::tree::Select { distinct, outputs, from, filter, grouping, unused } = &**select;
+            let crate::tree::Select { distinct, outputs, from, filter, grouping, unused } = &**select;
             from.iter().for_each(|node| item(node, visitor));
             exprs(
                 outputs.iter().filter(|output| !(skip_stars && output.from_star)).map(|output| &output.expr),
@@ -124,7 +128,7 @@ fn source<'t>(node: &'t Source, visitor: &mut dyn Visitor<'t>) {
     }
 }
 
-pub(crate) fn write<'t>(node: &'t Write, visitor: &mut dyn Visitor<'t>) {
+pub fn write<'t>(node: &'t Write, visitor: &mut dyn Visitor<'t>) {
     let Write { with, target: _, kind, returning, returning_old: _ } = node;
     ctes(with, visitor);
     visitor.write(node);
