@@ -47,29 +47,35 @@ fn the_tree_has_the_columns_that_the_servers_privilege_check_asks_for() {
         let client = DATABASE.connect().await;
         client.batch_execute(ORACLE).await.unwrap();
         let oracle = client.prepare("SELECT pg_temp.needed($1, $2)").await.unwrap();
-        let (mut valid, mut misnamed) = (0, 0);
+        let (mut valid, mut misnamed, mut faults) = (0, 0, Vec::new());
         for seed in 0..count {
             let sql = Generator::new(seed).statement();
             let ours = bind(&sql).map(|bound| named_columns(&bound.statement));
-            match client.query(&oracle, &[&sql, &roles]).await {
-                Ok(rows) => {
-                    let needed: BTreeSet<String> = rows.iter().map(|row| row.get(0)).collect();
-                    assert_eq!(ours, Ok(needed), "seed {seed}: {sql}");
+            let theirs = client.query(&oracle, &[&sql, &roles]).await;
+            let theirs = theirs.map(|rows| rows.iter().map(|row| row.get(0)).collect::<BTreeSet<String>>());
+            let theirs = theirs.map_err(|error| error.as_db_error().unwrap().clone());
+            let agree = match &theirs {
+                Ok(needed) => {
                     valid += 1;
+                    ours.as_ref() == Ok(needed)
                 }
-                Err(error) if NAME_ERRORS.contains(&error.code().unwrap().code()) => {
-                    // We do not compare expressions, so we leave it to the server to refuse a sort key that names two.
-                    let message = error.as_db_error().unwrap().message();
-                    assert!(
-                        ours.is_err() || message.contains(" BY ") || message.contains("DISTINCT ON"),
-                        "seed {seed}: {sql}: {message}"
-                    );
+                Err(error) if NAME_ERRORS.contains(&error.code().code()) => {
                     misnamed += 1;
+                    // The binder does not compare expressions, so it takes a key that names two outputs for the first.
+                    ours.is_err() || error.message().contains(" BY ") || error.message().contains("DISTINCT ON")
                 }
-                Err(_) => {}
+                Err(_) => true,
+            };
+            if !agree {
+                faults.push(format!(
+                    "{sql}\n  binder: {ours:?}\n  server: {:?}",
+                    theirs.map_err(|error| error.to_string())
+                ));
             }
         }
         println!("{valid} statements are valid, and {misnamed} have a name that is wrong");
+        faults.sort_by_key(String::len);
+        assert!(faults.is_empty(), "{} disagreements:\n{}", faults.len(), faults[..faults.len().min(10)].join("\n"));
         assert!(valid > count / 4 && misnamed > count / 10);
     });
 }

@@ -46,8 +46,8 @@ fn long_statements_are_below_the_limits() {
 #[test]
 fn nesting_is_accepted_well_into_the_limit_and_refused_past_it() {
     for (open, core, close) in NESTINGS {
-        let codes = [MAX_DEPTH / 5, MAX_DEPTH, 20_000]
-            .map(|depth| code(format!("SELECT {}", nested(depth, open, core, close))));
+        let codes =
+            [MAX_DEPTH / 5, MAX_DEPTH, 3_000].map(|depth| code(format!("SELECT {}", nested(depth, open, core, close))));
         assert_eq!(codes, [None, Some("54001"), Some("54001")], "{open}{core}{close}");
     }
 }
@@ -58,10 +58,11 @@ fn deep_joins_and_set_operations_are_refused() {
         format!("SELECT FROM {}", nested(20_000, "(", "t JOIN u ON true", ")")),
         format!("SELECT FROM {}", nested(20_000, "t JOIN ", "u", " ON true")),
         format!("SELECT FROM {}", joined(5_000, " CROSS JOIN ", |n| format!("t t{n}"))),
+        format!("SELECT FROM {}", joined(5_000, ", ", |n| format!("t t{n}"))),
         nested(1_000, "", "SELECT 1", " UNION SELECT 1 EXCEPT SELECT 1"),
         nested(30_000, "", "SELECT", " UNION SELECT"),
     ];
-    assert_eq!(statements.map(code), [Some("54001"); 5]);
+    assert_eq!(statements.map(code), [Some("54001"); 6]);
 }
 
 #[test]

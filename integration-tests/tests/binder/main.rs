@@ -20,7 +20,8 @@ use integration_tests::Database;
 use pgverdict_catalog::Catalog;
 use pgverdict_sql::{Bound, Environment, Error, ParameterType, Scan, SearchPath};
 
-const MAX_DEPTH: usize = 400;
+/// The most that the configuration allows.
+const MAX_DEPTH: usize = 1_000;
 
 static DATABASE: LazyLock<Database> = LazyLock::new(|| Database::new(include_str!("schema.sql")));
 static CATALOG: LazyLock<Arc<Catalog>> = LazyLock::new(|| DATABASE.catalog());

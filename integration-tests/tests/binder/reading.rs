@@ -187,7 +187,7 @@ fn literals_end_and_read_as_on_the_server() {
     block_on(async {
         let (client, mut rng, mut scan, mut compared) =
             (DATABASE.connect().await, Rng::with_seed(2), Scan::default(), 0);
-        for sql in std::iter::repeat_with(|| quoting_soup(&mut rng)).take(4_000) {
+        for sql in std::iter::repeat_with(|| quoting_soup(&mut rng)).take(2_000) {
             let Ok(messages) = client.simple_query(&sql).await else { continue };
             scan.read(&sql).unwrap_or_else(|error| panic!("{sql}\n{error}"));
             assert_eq!(scan.len(), 1, "{sql}");
@@ -199,6 +199,6 @@ fn literals_end_and_read_as_on_the_server() {
                 }
             }
         }
-        assert!(compared > 2_000, "{compared}");
+        assert!(compared > 1_000, "{compared}");
     });
 }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use pgverdict_catalog::{Catalog, Relation, RelationId, TypeId};
 
+use super::compare::RecentOperators;
 use super::scope::Level;
 use super::typed::Typed;
 use super::{Binding, Bound, ParameterType};
@@ -49,6 +50,7 @@ pub(super) struct Binder<'a> {
     pub subquery_names: HashMap<usize, String>,
     /// The statement is one of the forms in which the proxy can tell what `set_config` does.
     pub sets_config: bool,
+    pub recent_operators: RecentOperators,
     pub expanded: Vec<RelationId>,
     pub expands_inside: bool,
     pinned: Vec<SlotId>,
@@ -83,6 +85,7 @@ impl<'a> Binder<'a> {
             outer: Vec::new(),
             subquery_names: HashMap::default(),
             sets_config: false,
+            recent_operators: RecentOperators::new(),
             expanded: Vec::new(),
             expands_inside: false,
             pinned: Vec::new(),

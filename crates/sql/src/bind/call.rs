@@ -109,7 +109,8 @@ impl Binder<'_> {
     fn call_as_selection(&self, call: &Function, arguments: Vec<Typed>, span: Span) -> Option<(Typed, Columns)> {
         let [record] = <[Typed; 1]>::try_from(arguments).ok()?;
         let fields = self.fields_of(&record).filter(|_| call.clauses.is_empty() && call.names.is_empty())?;
-        let (name, ty) = fields.iter().find(|(name, _)| call.path.is_bare(name))?;
+        let mut named = fields.iter().filter(|(name, _)| call.path.is_bare(name));
+        let (name, ty) = named.next().filter(|_| named.next().is_none())?;
         Some((self.select_field(record, name, *ty, span), Columns::Uncertain))
     }
 

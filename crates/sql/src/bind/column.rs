@@ -9,6 +9,8 @@ use crate::syntax::{self, Name, Path, Step};
 use crate::tree::{Callee, ExprKind};
 use crate::{Error, Span};
 
+const WHOLE_ROW: &str = "whole row";
+
 const SYSTEM_COLUMNS: [(&str, TypeId); 6] = [
     ("ctid", TypeId::TID),
     ("xmin", TypeId::XID),
@@ -94,7 +96,7 @@ impl<'a> Binder<'a> {
                 listed("(SELECT COALESCE(r.*) FROM (SELECT ", values.len(), &format!(") r{names})"))
             }
         };
-        Ok(Typed { fields: Some(fields), ..self.apply(form("whole row", template), values, ty, span) })
+        Ok(Typed { fields: Some(fields), ..self.apply(form(WHOLE_ROW, template), values, ty, span) })
     }
 
     /// The columns that `expr` stands for in a list, if it ends in a star. `inside` if they are not the statement's own.
@@ -164,13 +166,17 @@ impl<'a> Binder<'a> {
 
     pub(super) fn fields_of(&self, record: &Typed) -> Option<Fields> {
         let declared = || self.catalog.fields(record.expr.ty?);
-        record.fields.clone().or_else(|| Some(declared()?.into_iter().map(|field| (field.name, Some(field.ty))).collect()))
+        record
+            .fields
+            .clone()
+            .or_else(|| Some(declared()?.into_iter().map(|field| (field.name, Some(field.ty))).collect()))
     }
 
     /// `(record).name`, which is also `name(record)`.
     pub(super) fn field(&mut self, record: Typed, name: &Name, span: Span) -> Binding<Typed> {
         let fields = self.fields_of(&record);
-        if let Some((_, ty)) = fields.iter().flat_map(|fields| fields.iter()).find(|(field, _)| *field == name.value) {
+        let named = fields.iter().flat_map(|fields| fields.iter()).filter(|(field, _)| *field == name.value);
+        if let Some((_, ty)) = only(named, || ambiguous_column(name))? {
             return Ok(self.select_field(record, &name.value, *ty, span));
         }
         if SYSTEM_COLUMNS.iter().any(|(system, _)| *system == name.value) {
@@ -188,12 +194,18 @@ impl<'a> Binder<'a> {
         self.call_as_field(name, record, span)?.ok_or_else(missing)
     }
 
-    pub(super) fn select_field(&self, record: Typed, name: &str, ty: Option<TypeId>, span: Span) -> Typed {
-        // A whole row answers to the aliases of its columns, but its type has the names that they replace.
+    pub(super) fn select_field(&self, mut record: Typed, name: &str, ty: Option<TypeId>, span: Span) -> Typed {
+        // A whole row answers to the aliases of its columns, which its type does not have.
         let position = record.fields.iter().find_map(|fields| fields.iter().position(|(field, _)| field == name));
-        let declared = record.expr.ty.and_then(|ty| self.catalog.fields(ty)?.into_iter().nth(position?));
-        let name = declared.as_ref().map_or(name, |field| &field.name);
-        let callee = form("field selection", listed("((", 1, &format!(").{})", quote_identifier(name))));
+        let mut name = name.to_owned();
+        if let (ExprKind::Call(row), Some(position)) = (&mut record.expr.kind, position)
+            && row.callee.name == WHOLE_ROW
+            && row.callee.template.first().is_some_and(|piece| piece.starts_with('('))
+        {
+            row.callee.template = listed("ROW(", row.arguments.len(), ")");
+            name = format!("f{}", position + 1);
+        }
+        let callee = form("field selection", listed("((", 1, &format!(").{})", quote_identifier(&name))));
         let collation = Collation::Unknown.of_result(ty, self.catalog);
         Typed { collation, ..self.apply(Callee { strict: true, ..callee }, vec![record], ty, span) }
     }

@@ -1,15 +1,22 @@
 //! Operators, and the forms that stand for them: BETWEEN, IN, ANY, ALL, IS DISTINCT FROM and comparisons of rows.
 
+use std::collections::VecDeque;
+
 use pgverdict_catalog::{CastContext, TypeId};
 
 use super::expr::{connect, literal_value};
 use super::query::{Purpose, Rows};
 use super::typed::{Collation, Typed, form, listed};
 use super::{Binder, Binding};
-use crate::resolve::{Operand, Resolved};
+use crate::resolve::{Collating, Operand, Resolved};
 use crate::syntax::{self, ExprKind as Form, Literal, Path};
 use crate::tree::{Comparison, ExprKind, Quantified};
 use crate::{Error, Span};
+
+/// A long condition repeats a few operators, and choosing an overload costs more than all else that is done for one.
+pub(super) type RecentOperators = VecDeque<(Path, (Operand, Operand, Collating), Resolved)>;
+const RECENT_OPERATORS: usize = 16;
+const NODES_PER_RESOLUTION: usize = 4;
 
 /// One side of a comparison. Two rows that are both written out are compared field by field.
 #[derive(Clone)]
@@ -59,8 +66,22 @@ impl Binder<'_> {
     pub(super) fn resolve_binary(&mut self, operator: &Path, operands: &mut [Typed; 2]) -> Binding<Resolved> {
         let (schema, collating) = (self.schema_of(operator)?, Collation::of_all(&*operands).collating(self.catalog));
         let [left, right] = operands.each_ref().map(Typed::operand);
-        let resolved = self.resolver().operator(schema, &operator.name, Some(left), right, collating);
-        let mut resolved = resolved.map_err(|error| error.at(operator.span))?;
+        let asked = (left, right, collating);
+        let recent = self
+            .recent_operators
+            .iter()
+            .find(|(path, types, _)| *types == asked && path.name == operator.name && path.schema == operator.schema);
+        let mut resolved = match recent {
+            Some((.., resolved)) => resolved.clone(),
+            None => {
+                let resolved = self.resolver().operator(schema, &operator.name, Some(left), right, collating);
+                let resolved = resolved.map_err(|error| error.at(operator.span))?;
+                self.spend(NODES_PER_RESOLUTION, operator.span)?;
+                self.recent_operators.truncate(RECENT_OPERATORS);
+                self.recent_operators.push_front((operator.clone(), asked, resolved.clone()));
+                resolved
+            }
+        };
         self.settle_arguments(operands, &mut resolved)?;
         Ok(resolved)
     }
@@ -201,7 +222,7 @@ impl Binder<'_> {
         Ok(Typed::boolean(ExprKind::Quantified(Box::new(Quantified { all, query, row, test })), span))
     }
 
-    /// The operand is bound anew for each comparison, as the server does it.
+    /// The server analyses the operand anew for each comparison, which shows only with a row or a bare parameter.
     pub(super) fn between(
         &mut self,
         operand: &syntax::Expr,
@@ -211,11 +232,17 @@ impl Binder<'_> {
         span: Span,
     ) -> Binding<Typed> {
         let operators = if negated { ["<", ">"] } else { [">=", "<="] }.map(|name| Path::bare(name, span));
+        let anew = matches!(*operand.kind, Form::Row { .. } | Form::Parameter(_));
+        let shared = (!anew).then(|| self.expr(operand)).transpose()?;
         let mut ranges = Vec::new();
         for bounds in [[low, high], [high, low]].into_iter().take(1 + usize::from(symmetric)) {
             let tests = operators.iter().zip(bounds).map(|(operator, bound)| {
-                let test = self.operation(operator, Some(operand), bound, span)?;
-                self.as_boolean(test, "BETWEEN")
+                let Some(shared) = &shared else {
+                    let test = self.operation(operator, Some(operand), bound, span)?;
+                    return self.as_boolean(test, "BETWEEN");
+                };
+                let (operand, bound) = (self.copy(shared)?, self.expr(bound)?);
+                self.comparison(operator, operand, bound, span)
             });
             ranges.push(connect(tests.collect::<Binding<_>>()?, !negated, span));
         }
@@ -264,8 +291,8 @@ impl Binder<'_> {
             return Ok(Typed::boolean(ExprKind::NotDistinct { sort, left: left.boxed(), right: right.boxed() }, span));
         }
         let mut arguments = vec![self.copy(&left)?, self.copy(&right)?];
-        arguments.push(self.binary_of(resolved, left, right, span));
-        let template = ["(CASE pg_catalog.num_nulls(", ", ", ") WHEN 0 THEN ", " WHEN 1 THEN false ELSE true END)"];
+        arguments.insert(0, self.binary_of(resolved, left, right, span));
+        let template = ["COALESCE(", ", pg_catalog.num_nulls(", ", ", ") OPERATOR(pg_catalog.=) 2)"];
         let callee = form("IS NOT DISTINCT FROM", template.map(str::to_owned).into());
         Ok(self.apply(callee, arguments, Some(TypeId::BOOL), span))
     }

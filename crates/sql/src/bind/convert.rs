@@ -4,6 +4,7 @@ use pgverdict_catalog::{CastContext, TypeId, TypeKind};
 
 use super::typed::{Typed, form, listed};
 use super::{Binder, Binding};
+use crate::resolve::UNPRINTABLE;
 use crate::syntax::{self, TypeName};
 use crate::tree::{Callee, ExprKind, Hazard, Value};
 use crate::{Error, Span};
@@ -31,6 +32,12 @@ impl Binder<'_> {
             ty = self.catalog.array_type(ty).ok_or_else(missing)?;
         }
         Ok((ty, modifier))
+    }
+
+    /// The type in a template. No SQL spells a modifier by its code.
+    pub(super) fn type_template(&self, ty: TypeId, modifier: i32) -> String {
+        let name = self.catalog.type_sql(ty).unwrap_or_default();
+        if modifier < 0 { name } else { format!("{name}{UNPRINTABLE}{modifier}") }
     }
 
     pub(super) fn cast(&mut self, operand: &syntax::Expr, name: &TypeName, span: Span) -> Binding<Typed> {

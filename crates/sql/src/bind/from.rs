@@ -9,6 +9,9 @@ use crate::syntax::{self, ColumnDefinition, FromKind, JoinCondition, Joins, Name
 use crate::tree::{FromItem, Join, JoinKind};
 use crate::{Error, Span};
 
+/// In one FROM list. Each is compared with all before it.
+const MOST_ITEMS: usize = 1000;
+
 /// A FROM item, and the names that it brings. The last of them stands for the whole of it.
 type Named<'a> = (FromItem, Vec<Item<'a>>);
 
@@ -18,6 +21,9 @@ impl<'a> Binder<'a> {
         let mut from = Vec::with_capacity(list.len());
         for joins in list {
             let (item, names) = self.joins(joins)?;
+            if self.level.items.len() > MOST_ITEMS {
+                return Err(Error::too_complex(span_of(&item)));
+            }
             self.check_distinct_names(&names, 0, span_of(&item))?;
             self.level.items.extend(names.into_iter().map(|name| Item { reach: Reach::Lateral, ..name }));
             from.push(item);

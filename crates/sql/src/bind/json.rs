@@ -3,12 +3,12 @@
 use pgverdict_catalog::{CastContext, FunctionId, TypeId};
 
 use super::call::filtered;
-use super::typed::{Template, Typed, form, listed};
+use super::typed::{Heading, Template, Typed, form, listed};
 use super::{Binder, Binding};
 use crate::Span;
-use crate::resolve::{Invocation, Operand, UNPRINTABLE};
+use crate::resolve::{Invocation, Operand};
 use crate::syntax::{self, Json, Part};
-use crate::tree::{AggregateKind, Callee, ExprKind, Hazard, Volatility};
+use crate::tree::{AggregateKind, Callee, ExprKind, Hazard, Value, Volatility};
 
 impl Binder<'_> {
     pub(super) fn is_json(&mut self, operand: &syntax::Expr, options: &str, span: Span) -> Binding<Typed> {
@@ -36,8 +36,7 @@ impl Binder<'_> {
                 Part::Type(name) => {
                     let (ty, modifier) = self.type_of(name)?;
                     returning = Some(ty);
-                    template.text(&self.catalog.type_sql(ty).unwrap_or_default());
-                    template.text(&if modifier < 0 { String::new() } else { format!("{UNPRINTABLE}{modifier}") })
+                    template.text(&self.type_template(ty, modifier))
                 }
             };
             template.text(" ");
@@ -52,7 +51,7 @@ impl Binder<'_> {
         } else {
             ExprKind::Call(Box::new(call))
         };
-        Ok(super::typed::Heading::of_type(String::new(), ty, self.catalog).value(kind, span))
+        Ok(Heading::of_type(String::new(), ty, self.catalog).value(kind, span))
     }
 
     fn json_conversions(&self, arguments: &[Typed], returning: Option<TypeId>) -> Binding<Vec<FunctionId>> {
@@ -88,7 +87,7 @@ impl Binder<'_> {
 fn default_type(name: &str, arguments: &[Typed]) -> Option<TypeId> {
     let may_be_jsonb = |value: &Typed| match value.expr.ty {
         Some(ty) => ty == TypeId::JSONB,
-        None => !matches!(value.expr.kind, ExprKind::Value(crate::tree::Value::Slot { .. }) | ExprKind::Null),
+        None => !matches!(value.expr.kind, ExprKind::Value(Value::Slot { .. }) | ExprKind::Null),
     };
     match name {
         "json" | "json_scalar" => Some(TypeId::JSON),

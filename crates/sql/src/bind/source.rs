@@ -1,13 +1,13 @@
 //! What a FROM list draws rows from: relations, subqueries and functions.
 
-use pgverdict_catalog::{CastContext, Relation, RelationId, RelationKind, TypeId};
+use pgverdict_catalog::{CastContext, Relation, RelationId, RelationKind, TypeId, quote_identifier};
 
 use super::binder::Text;
 use super::query::Purpose;
 use super::scope::{Clause, Column, Item, Row, nearest};
 use super::typed::{Collation, Heading, Typed, form, listed};
 use super::{Binder, Binding};
-use crate::resolve::Columns;
+use crate::resolve::{Columns, Operand};
 use crate::syntax::{self, ColumnDefinition, Function, Path, Sample};
 use crate::tree::*;
 use crate::{Error, Span};
@@ -208,7 +208,7 @@ impl<'a> Binder<'a> {
             _ => Row::Record,
         };
         let mut headings = Vec::new();
-        for call in &calls {
+        for call in &mut calls {
             headings.extend(self.call_headings(call, alias, span)?);
         }
         if ordinality {
@@ -254,7 +254,7 @@ impl<'a> Binder<'a> {
         Ok(calls.collect())
     }
 
-    fn call_headings(&mut self, call: &TableCall<'_>, alias: Option<&String>, span: Span) -> Binding<Vec<Heading>> {
+    fn call_headings(&mut self, call: &mut TableCall<'_>, alias: Option<&String>, span: Span) -> Binding<Vec<Heading>> {
         let catalog = self.catalog;
         match (&call.columns, call.definitions) {
             (Columns::Scalar(own), []) => {
@@ -267,24 +267,34 @@ impl<'a> Binder<'a> {
                 Err(Error::syntax("a column definition list is required for functions returning \"record\"", span))
             }
             (Columns::Uncertain, _) => Err(Error::unsupported("a function in FROM whose columns it cannot tell", span)),
-            (Columns::Record, definitions) => {
-                definitions.iter().map(|definition| self.defined_column(definition)).collect()
-            }
+            (Columns::Record, definitions) => self.defined_columns(definitions, &mut call.value.expr),
             _ => {
                 Err(Error::syntax("a column definition list is only allowed for functions returning \"record\"", span))
             }
         }
     }
 
-    /// A function such as `json_to_record` makes values of the type, which the tree does not show.
-    fn defined_column(&mut self, ColumnDefinition { name, ty }: &ColumnDefinition) -> Binding<Heading> {
-        let (ty, _) =
-            self.type_of(ty.as_ref().ok_or_else(|| Error::syntax("a column definition needs a type", name.span))?)?;
-        let reading = self.resolver().cast(crate::resolve::Operand::Untyped, ty, -1, CastContext::Explicit)?;
-        if reading.is_some_and(|reading| !reading.needs.is_empty()) {
-            return Err(Error::unsupported("a defined column of a type whose checks call functions", name.span));
+    /// The definitions become part of the call's template, because its result depends on their names and types.
+    fn defined_columns(&mut self, definitions: &[ColumnDefinition], call: &mut Expr) -> Binding<Vec<Heading>> {
+        let (mut headings, mut sql) = (Vec::new(), Vec::new());
+        for ColumnDefinition { name, ty } in definitions {
+            let ty = ty.as_ref().ok_or_else(|| Error::syntax("a column definition needs a type", name.span))?;
+            let (ty, modifier) = self.type_of(ty)?;
+            let reading = self.resolver().cast(Operand::Untyped, ty, -1, CastContext::Explicit)?;
+            if reading.is_some_and(|reading| !reading.needs.is_empty()) {
+                return Err(Error::unsupported("a defined column of a type whose checks call functions", name.span));
+            }
+            sql.push(format!("{} {}", quote_identifier(&name.value), self.type_template(ty, modifier)));
+            headings.push(Heading::of_type(name.value.clone(), Some(ty), self.catalog));
         }
-        Ok(Heading::of_type(name.value.clone(), Some(ty), self.catalog))
+        if let ExprKind::Call(call) = &mut call.kind {
+            call.callee
+                .template
+                .last_mut()
+                .into_iter()
+                .for_each(|piece| *piece += &format!(" AS ({})", sql.join(", ")));
+        }
+        Ok(headings)
     }
 }
 
