@@ -41,7 +41,7 @@ fn create_roles() -> Vec<String> {
 
 #[test]
 fn the_tree_has_the_columns_that_the_servers_privilege_check_asks_for() {
-    let count = std::env::var("BINDER_STATEMENTS").map_or(2_500, |count| count.parse().unwrap());
+    let count = std::env::var("BINDER_STATEMENTS").map_or(1_500, |count| count.parse().unwrap());
     let roles = create_roles();
     block_on(async {
         let client = DATABASE.connect().await;

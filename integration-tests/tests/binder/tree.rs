@@ -109,12 +109,10 @@ fn a_lock_reaches_through_subqueries_and_views() {
 #[test]
 fn an_outer_querys_aggregate_groups_that_query() {
     let select = select("SELECT (SELECT max(t.a) FROM u) FROM t");
-    let ExprKind::Call(call) = &select.outputs[0].expr.kind else { panic!("{select:?}") };
-    let [ExprKind::Scalar(inner), ExprKind::Aggregate(_)] = [0, 1].map(|index| &call.arguments[index].kind) else {
-        panic!("{call:?}")
-    };
-    assert!(select.grouping.is_some());
-    assert!(matches!(&inner.body, Body::Select(inner) if inner.grouping.is_none()));
+    let ExprKind::Scalar(inner) = &select.outputs[0].expr.kind else { panic!("{select:?}") };
+    let Body::Select(inner) = &inner.body else { panic!("{inner:?}") };
+    assert!(select.grouping.is_some() && inner.grouping.is_none());
+    assert!(matches!(&inner.outputs[0].expr.kind, ExprKind::Aggregate(aggregate) if aggregate.outer));
 }
 
 #[test]

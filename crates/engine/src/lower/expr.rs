@@ -48,6 +48,7 @@ impl<'a> Lowerer<'a> {
             ExprKind::NotDistinct { sort: _, left, right } => self.unprintable([&**left, &**right], "is not distinct"),
             ExprKind::In { sort: _, operand, list } => self.membership(operand, list),
             ExprKind::Call(call) => self.call(call, expr),
+            ExprKind::Aggregate(aggregate) if aggregate.outer => self.outer_aggregate(aggregate, expr),
             ExprKind::Aggregate(aggregate) => {
                 let role = Role::Aggregate { kind: aggregate.kind, distinct: aggregate.distinct };
                 let arguments = self.cells(&aggregate.call.arguments);
@@ -242,7 +243,6 @@ impl<'a> Lowerer<'a> {
 
     /// To the subquery in which it stands, an outer query's aggregate is an unknown value. It depends on how many
     /// rows that query has, just as the effects of a volatile call do.
-    #[expect(dead_code, reason = "the binder refuses these for now")]
     fn outer_aggregate(&mut self, aggregate: &'a tree::Aggregate, expr: &'a Expr) -> Cell {
         let arguments = self.cells(&aggregate.call.arguments);
         let call = self.apply(&aggregate.call, Role::Function, arguments, expr).value;

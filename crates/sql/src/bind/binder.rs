@@ -57,7 +57,7 @@ pub(super) struct Binder<'a> {
     parameters: Vec<Parameter>,
     /// The server analyses what is being bound at another moment.
     out_of_order: bool,
-    pub next_id: u32,
+    next_id: u32,
     depth: usize,
     nodes_left: usize,
     view_nodes_left: usize,

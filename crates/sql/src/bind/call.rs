@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::scope::{Clause, NAMES_PER_NODE};
 use super::typed::{Collation, Template, Typed, call_of, form, listed};
 use super::{Binder, Binding};
-use crate::resolve::{Columns, Invocation, Resolved, UNPRINTABLE};
+use crate::resolve::{Columns, Invocation, Resolved};
 use crate::syntax::{self, Clauses, Function, Part, Path, Phrase};
 use crate::tree::{Aggregate, AggregateKind, Call, Callee, Expr, ExprKind, Hazard, SortKey, Volatility, Window};
 use crate::{Error, Span};
@@ -27,10 +27,7 @@ impl WindowParts {
 }
 
 /// How often each level's columns had been named at some moment, from the innermost level outwards.
-pub(super) struct References {
-    counts: SmallVec<[usize; 8]>,
-    sources: u32,
-}
+pub(super) struct References(SmallVec<[usize; 8]>);
 
 impl Binder<'_> {
     pub(super) fn function(&mut self, call: &Function, span: Span) -> Binding<Typed> {
@@ -192,8 +189,8 @@ impl Binder<'_> {
         span: Span,
     ) -> Binding<ExprKind> {
         let Some(window) = &clauses.over else {
-            let aggregate = ExprKind::Aggregate(Box::new(Aggregate { kind, call, distinct: clauses.distinct }));
-            return self.place_aggregate(aggregate, before, span);
+            let outer = self.count_aggregate(before, span)?;
+            return Ok(ExprKind::Aggregate(Box::new(Aggregate { kind, call, distinct: clauses.distinct, outer })));
         };
         match self.level.clause {
             Clause::Output => self.level.window_calls += 1,
@@ -207,48 +204,29 @@ impl Binder<'_> {
     }
 
     pub(super) fn references(&self) -> References {
-        References { counts: self.levels().map(|level| level.references).collect(), sources: self.next_id }
+        References(self.levels().map(|level| level.references).collect())
     }
 
-    /// An aggregate belongs to the innermost query whose columns it has named since `before`. If that is an outer one,
-    /// it moves there, and leaves behind a call that stands for its value.
-    fn place_aggregate(&mut self, kind: ExprKind, before: References, span: Span) -> Binding<ExprKind> {
-        let distance =
-            self.levels().zip(before.counts).position(|(level, count)| level.references > count).unwrap_or(0);
-        if distance > 0 && self.next_id > before.sources {
-            return Err(Error::unsupported("a subquery inside an outer query's aggregate", span));
+    /// An aggregate belongs to the innermost query whose columns it has named since `before`. Returns whether that is
+    /// an outer one.
+    fn count_aggregate(&mut self, References(before): References, span: Span) -> Binding<bool> {
+        let distance = self.levels().zip(before).position(|(level, count)| level.references > count).unwrap_or(0);
+        if let Some(level) = self.levels_mut().nth(distance) {
+            if let Clause::Row(clause) = level.clause {
+                return Err(Error::new("42803", format!("aggregate functions are not allowed in {clause}"), span));
+            }
+            level.aggregates += 1;
         }
-        let Some(level) = self.levels_mut().nth(distance) else { return Ok(kind) };
-        if let Clause::Row(clause) = level.clause {
-            return Err(Error::new("42803", format!("aggregate functions are not allowed in {clause}"), span));
-        }
-        level.aggregates += 1;
-        if distance == 0 {
-            return Ok(kind);
-        }
-        level.lent_aggregates.push(Typed::new(kind, None, span));
-        let callee = form("outer aggregate", vec![format!("{UNPRINTABLE}outer aggregate {}", self.new_source().0)]);
-        Ok(ExprKind::Call(Box::new(call_of(Callee { volatility: Volatility::Volatile, ..callee }, Vec::new()))))
-    }
-
-    /// A subquery that uses aggregates of this query is a call on itself and on them. The `earlier` ones are not its.
-    pub(super) fn with_lent_aggregates(&mut self, subquery: Typed, earlier: usize) -> Typed {
-        if self.level.lent_aggregates.len() <= earlier {
-            return subquery;
-        }
-        let (heading, span) = (subquery.heading(String::new()), subquery.expr.span);
-        let arguments: Vec<_> = [subquery].into_iter().chain(self.level.lent_aggregates.drain(earlier..)).collect();
-        let callee = form("subquery", listed(&format!("{UNPRINTABLE}subquery("), arguments.len(), ")"));
-        heading.value(ExprKind::Call(Box::new(call_of(callee, arguments))), span)
+        Ok(distance > 0)
     }
 
     /// `GROUPING(..)`, whose value depends on the grouping set and not on its arguments' values.
     pub(super) fn grouping_mask(&mut self, keys: &[syntax::Expr], span: Span) -> Binding<Typed> {
         let before = self.references();
         let keys = self.exprs(keys)?;
+        self.count_aggregate(before, span)?;
         let callee = form("GROUPING", listed("GROUPING(", keys.len(), ")"));
-        let call = call_of(Callee { volatility: Volatility::Volatile, ..callee }, keys);
-        Ok(Typed::new(self.place_aggregate(ExprKind::Call(Box::new(call)), before, span)?, Some(TypeId::INT4), span))
+        Ok(self.apply(Callee { volatility: Volatility::Volatile, ..callee }, keys, Some(TypeId::INT4), span))
     }
 
     /// An expression to sort or group by, which is text if nothing else gives it a type.

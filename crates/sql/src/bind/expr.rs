@@ -13,12 +13,11 @@ use crate::{Error, NumberClass, Span, TokenKind};
 impl Binder<'_> {
     pub(super) fn expr(&mut self, expr: &syntax::Expr) -> Binding<Typed> {
         let span = self.visible(expr.span);
-        let lent_earlier = self.level.lent_aggregates.len();
         let (value, spent) = self.weighed(|binder| {
             binder.spend(1, span)?;
             binder.nested(1, span, |binder| binder.form(&expr.kind, span).map_err(|error| error.at(span)))
         })?;
-        Ok(Typed { weight: spent, ..self.with_lent_aggregates(value, lent_earlier) })
+        Ok(Typed { weight: spent, ..value })
     }
 
     pub(super) fn exprs(&mut self, exprs: &[syntax::Expr]) -> Binding<Vec<Typed>> {

@@ -30,8 +30,6 @@ pub(super) struct Level<'a> {
     /// How often a column of this level has been named, here or in a subquery.
     pub references: usize,
     pub aggregates: usize,
-    /// Those of its aggregates that stand in the subquery that is being bound.
-    pub lent_aggregates: Vec<Typed>,
     pub window_calls: usize,
 }
 

@@ -155,9 +155,6 @@ pub enum Volatility {
     Volatile,
 }
 
-/// An aggregate of the query in which it stands. One that is written in a subquery but belongs to an outer query has
-/// moved there: that subquery is the first argument of a [`Call`] whose others are such aggregates, and has a volatile
-/// call in their place.
 #[derive(Clone, Debug)]
 pub struct Aggregate {
     pub kind: AggregateKind,
@@ -165,6 +162,8 @@ pub struct Aggregate {
     pub call: Call,
     /// It has DISTINCT, so duplicates among its input rows do not matter.
     pub distinct: bool,
+    /// It names only columns of outer queries, and so aggregates the rows of the innermost of those.
+    pub outer: bool,
 }
 
 /// Anything but `Other` is the built-in of that name, with no ORDER BY or FILTER. `count(*)` has no argument.

@@ -30,6 +30,7 @@ pub struct Cte {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly every one is a query")]
 pub enum CteBody {
     Query(Query),
     Write(Box<Write>),

@@ -6,6 +6,7 @@ use super::{Cte, Expr, FromItem, Output, Query, Source, SourceId, Value};
 use crate::Span;
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a tree has only one")]
 pub enum Statement {
     Query(Box<Query>),
     Write(Box<Write>),
