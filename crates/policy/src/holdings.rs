@@ -112,7 +112,7 @@ impl Site {
         factor: FactorId,
         relation: &Relation,
     ) -> TableRights<'a> {
-        let mut held: Cow<'_, Base> = Cow::Owned(Base::uniform(self.through_parent(bases, factor, relation)));
+        let mut held: Cow<'_, Base> = Cow::Owned(self.through_parent(bases, factor, relation));
         if let Some(path) = self.relation_path(factor, relation) {
             for part in bases.iter().map(|base| base.borrow().at(&path)) {
                 if held.is_empty() {
@@ -127,11 +127,19 @@ impl Site {
 
     /// Which partition a row is in tells something of its partition key. So rights reach a partition from its parent
     /// only for a subject that may read all of the parent, and could work that out.
-    fn through_parent(&self, bases: &[impl Borrow<Base>], factor: FactorId, relation: &Relation) -> Accesses {
+    fn through_parent(&self, bases: &[impl Borrow<Base>], factor: FactorId, relation: &Relation) -> Base {
         let parent = relation.parents.first().and_then(|&parent| self.catalog.relation(parent));
         let parent = parent.filter(|parent| parent.kind == RelationKind::PartitionedTable);
-        let whole = parent.map_or(Accesses::NONE, |parent| self.table(bases, factor, parent).whole());
-        if whole.has(Access::Select) || factor != FactorId::ORDINARY { whole } else { Accesses::NONE }
+        let Some(parent) = parent.map(|parent| self.table(bases, factor, parent)) else { return Base::default() };
+        let whole = parent.whole();
+        if !whole.has(Access::Select) && factor == FactorId::ORDINARY {
+            return Base::default();
+        }
+        let mut held = Base::uniform(parent.lasting());
+        if whole != parent.lasting() {
+            (0..relation.columns.len()).for_each(|at| held.edit(&[Key::Column(at)], |it| *it = Base::uniform(whole)));
+        }
+        held
     }
 }
 
@@ -149,6 +157,11 @@ impl TableRights<'_> {
     /// What is held on every column.
     pub(crate) fn whole(&self) -> Accesses {
         (0..self.width).map(|column| self.on(column)).reduce(|all, one| all & one).unwrap_or(self.held.rest())
+    }
+
+    /// What is held on every column, and on any that is added.
+    pub(crate) fn lasting(&self) -> Accesses {
+        self.held.everywhere()
     }
 
     /// `None` if nothing is held. A table may have no columns.

@@ -119,7 +119,7 @@ impl DatabasePolicy {
             .collect()
     }
 
-    /// The authorizations that no other one implies, without the ones that every policy starts with.
+    /// The authorizations that no other one implies, without what `PUBLIC` starts with and still has everywhere.
     pub fn antichain(&self) -> Vec<Authorization> {
         let contents = self.contents();
         let mut antichain = Vec::new();
@@ -133,14 +133,18 @@ impl DatabasePolicy {
                     }
                 };
                 let area = |area| own.at(&[Key::Factor(factor), area]).into_owned();
-                let mut above = if subject == SubjectId::PUBLIC { initial(factor) } else { Accesses::NONE };
-                above = above & area(Key::Data).everywhere();
+                let untouched = |key| {
+                    let is_intact =
+                        subject == SubjectId::PUBLIC && (initial(factor) - area(key).everywhere()).is_empty();
+                    if is_intact { initial(factor) } else { Accesses::NONE }
+                };
+                let mut above = untouched(Key::Data);
                 if area(Key::Admin).rest().has(Access::Admin) {
                     emit(&Object::Database, Access::Admin);
                     above = above | Accesses::granted_by(Access::Admin);
                 }
                 self.strongest(&Object::Database, &area(Key::Data), above, &contents, &mut emit);
-                let above = area(Key::System).everywhere();
+                let above = untouched(Key::System);
                 for (object, part) in self.listed(&Object::Database, &area(Key::System)) {
                     self.strongest(&object, part, above, &contents, &mut emit);
                 }

@@ -58,6 +58,7 @@ pub struct Policy {
 
 impl Policy {
     /// `databases` pairs the name that clients ask for with its catalog. The errors are in the order of the text.
+    /// A deeply nested view needs as much stack as the engine does.
     pub fn compile(
         files: &[SourceFile],
         databases: &[(String, Arc<Catalog>)],

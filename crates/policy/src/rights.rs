@@ -73,6 +73,16 @@ impl Rights {
         self.site.table(&self.layers, factor, relation).columns(access)
     }
 
+    /// Whether every factor gives `access` on all of a relation, and would on a column added to it.
+    pub fn has_whole(&self, relation: RelationId, access: Access) -> bool {
+        let Some(relation) = self.site.catalog.relation(relation) else { return false };
+        // A copy gets no right to a column that its original lacks.
+        let place = Place { site: self.site.index, relation: relation.id };
+        let is_copy = self.holdings.copies.iter().any(|&(copy, _)| copy == place);
+        let is_held = |factor| self.site.table(&self.layers, factor, relation).lasting().has(access);
+        self.is_admin || (!is_copy && self.holdings.factors.leaves().all(is_held))
+    }
+
     /// Checks every leaf factor but `ordinary`, on the columns that a statement touches.
     pub fn missing_factor(&self, relation: RelationId, access: Access, touched: &ColumnSet) -> Option<MissingFactor> {
         let factors = &self.holdings.factors;

@@ -42,7 +42,10 @@ fn briefs(rights: &Value) -> String {
 
 fn who_can(project: &Project, object: &str) -> Vec<String> {
     let json = project.run("who-can", &[object, "--json"]).exits(0).json();
-    list(&json["subjects"]).iter().map(|it| format!("{}: {}", it["subject"].as_str().unwrap(), briefs(&it["rights"]))).collect()
+    list(&json["subjects"])
+        .iter()
+        .map(|it| format!("{}: {}", it["subject"].as_str().unwrap(), briefs(&it["rights"])))
+        .collect()
 }
 
 #[test]
@@ -66,8 +69,14 @@ fn what_can_gives_the_chain_behind_each_right() {
     let json = project().run("what-can", &["liz", "--json"]).json();
     let rights = list(&json["databases"][0]["rights"]);
     let grants = |name: &str| list(&rights.iter().find(|it| it["name"] == name).unwrap()["grants"]);
-    let chains: Vec<_> = grants("hr.people").iter().map(|it| (it["line"].clone(), words(&it["chain"]), it["kept_from"].clone())).collect();
-    assert_eq!(chains, [(json!(3), "liz lead staff".into(), json!(null)), (json!(4), "liz lead".into(), json!("staff"))]);
+    let chains: Vec<_> = grants("hr.people")
+        .iter()
+        .map(|it| (it["line"].clone(), words(&it["chain"]), it["kept_from"].clone()))
+        .collect();
+    assert_eq!(
+        chains,
+        [(json!(3), "liz lead staff".into(), json!(null)), (json!(4), "liz lead".into(), json!("staff"))]
+    );
     assert_eq!(grants("\"Backup\"")[0]["copy_of"], "app.hr.people");
     assert_eq!(grants("log_1")[0]["statement"], "GRANT SELECT ON log TO liz");
 }
@@ -77,10 +86,16 @@ fn a_hidden_definition_stops_inference_to_its_view() {
     let project = project();
     let may_read = || ["sam", "liz"].map(|user| project.run("check", &["--as", user, "SELECT name FROM roster"]).code);
     let allowed = may_read();
-    project.write("policy.sql", format!("{POLICY} REVOKE DEFINITION ON roster FROM PUBLIC; GRANT DEFINITION ON roster TO lead"));
+    project.write(
+        "policy.sql",
+        format!("{POLICY} REVOKE DEFINITION ON roster FROM PUBLIC; GRANT DEFINITION ON roster TO lead"),
+    );
     assert_eq!((allowed[0], may_read()[1]), (allowed[1], allowed[1]));
     assert_ne!(may_read()[0], allowed[0]);
-    assert_eq!(who_can(&project, "roster"), ["lead: SELECT roster (name salary)", "liz: SELECT roster (name salary)", "root: ADMIN app"]);
+    assert_eq!(
+        who_can(&project, "roster"),
+        ["lead: SELECT roster (name salary)", "liz: SELECT roster (name salary)", "root: ADMIN app"]
+    );
 }
 
 #[test]
@@ -103,12 +118,18 @@ fn a_wrong_name_is_trouble_with_a_suggestion() {
 #[test]
 fn diff_has_what_composition_adds_and_what_attributes_change() {
     let project = project();
-    project.write("new.sql", POLICY.replace("id = 1", "id = 2") + "GRANT SELECT (holder, door) ON badges TO sam; CREATE USER eve;");
+    project.write(
+        "new.sql",
+        POLICY.replace("id = 1", "id = 2") + "GRANT SELECT (holder, door) ON badges TO sam; CREATE USER eve;",
+    );
     let json = project.run("diff", &["policy.sql", "new.sql", "--json"]).exits(1).json();
     let [sam, eve] = list(&json["databases"][0]["differences"]) else { panic!("{json}") };
     assert_eq!((words(&sam["subjects"]), briefs(&sam["gained"])), ("sam".into(), "SELECT badges (holder door)".into()));
     assert_eq!(words(&sam["implied_gained"][0]["columns"]), "people.id name door");
-    assert_eq!((&sam["attributes"], &eve["presence"]), (&json!([{"name": "id", "old": "1", "new": "2"}]), &json!("added")));
+    assert_eq!(
+        (&sam["attributes"], &eve["presence"]),
+        (&json!([{"name": "id", "old": "1", "new": "2"}]), &json!("added"))
+    );
     let back = project.run("diff", &["new.sql", "--json"]).json();
     assert_eq!(back["databases"][0]["differences"][0]["implied_lost"], sam["implied_gained"]);
 }
@@ -119,17 +140,29 @@ fn a_compacted_policy_has_no_difference_and_offline_gives_the_same() {
     project.run("compact", &["--output", "compact.sql"]).success();
     assert_eq!(project.run("diff", &["compact.sql"]).success(), "The two policies give the same rights.\n");
     project.run("catalog", &["--output", "catalog.json"]).success();
-    let commands: [&[&str]; 5] = [&["who-can", "badges"], &["what-can", "liz"], &["closure"], &["enforceable"], &["grant", "--to", "sam", "log"]];
+    let commands: [&[&str]; 5] = [
+        &["who-can", "badges"],
+        &["what-can", "liz"],
+        &["closure"],
+        &["enforceable"],
+        &["grant", "--to", "sam", "log"],
+    ];
     let live = commands.map(|it| project.run(it[0], &it[1..]).stdout);
     let project = project.with_url(&format!("postgres://postgres@127.0.0.1:{}/app", free_port()));
-    assert_eq!(commands.map(|it| project.run(it[0], &[&it[1..], &["--catalog", "catalog.json"]].concat()).stdout), live);
+    assert_eq!(
+        commands.map(|it| project.run(it[0], &[&it[1..], &["--catalog", "catalog.json"]].concat()).stdout),
+        live
+    );
     assert!(live.iter().all(|text| !text.is_empty()));
 }
 
 #[test]
 fn revoke_says_so_when_a_view_still_gives_the_column() {
     let project = project();
-    project.write("policy.sql", format!("{POLICY} CREATE AUTHORIZATION VIEW v AS SELECT salary FROM hr.people; GRANT SELECT ON v TO liz"));
+    project.write(
+        "policy.sql",
+        format!("{POLICY} CREATE AUTHORIZATION VIEW v AS SELECT salary FROM hr.people; GRANT SELECT ON v TO liz"),
+    );
     let before = project.read("policy.sql");
     let json = project.run("revoke", &["--from", "liz", "--columns", "salary", "hr.people", "--json"]).exits(1).json();
     assert_eq!(words(&json["statements"]), "REVOKE SELECT (salary) ON hr.people FROM lead, liz;");
@@ -163,7 +196,10 @@ fn a_closure_over_its_limit_is_trouble_and_a_diff_says_where_it_stopped() {
 fn validate_warns_of_redundant_and_ineffective_grants() {
     let example = Example::new("factors");
     assert_eq!(example.json("validate")["warnings"], json!([]));
-    example.append("policy.sql", "GRANT SELECT ON inside.public.genes TO lab; GRANT SELECT ON inside.public.orders TO trial;");
+    example.append(
+        "policy.sql",
+        "GRANT SELECT ON inside.public.genes TO lab; GRANT SELECT ON inside.public.orders TO trial;",
+    );
     let json = example.json("validate");
     let [redundant, ineffective] = list(&json["warnings"]) else { panic!("{json}") };
     assert!(redundant["message"].as_str().unwrap().contains("redundant"));

@@ -45,7 +45,8 @@ impl Example {
     /// Spaces separate the arguments, except between single quotes.
     pub(crate) fn run(&self, arguments: &str) -> Outcome {
         let parts = arguments.split('\'').enumerate();
-        let arguments = parts.flat_map(|(at, part)| if at % 2 == 0 { part.split_whitespace().collect() } else { vec![part] });
+        let arguments =
+            parts.flat_map(|(at, part)| if at % 2 == 0 { part.split_whitespace().collect() } else { vec![part] });
         run(pgverdict().current_dir(self.0.path()).args(arguments))
     }
 

@@ -11,7 +11,8 @@ fn blocks(page: &str, language: &str) -> Vec<String> {
 
 #[test]
 fn the_examples_of_the_language_make_one_policy_without_a_warning() {
-    let (schemas, policies): (Vec<_>, Vec<_>) = blocks("policy.md", "sql").into_iter().partition(|it| it.starts_with("CREATE TABLE"));
+    let (schemas, policies): (Vec<_>, Vec<_>) =
+        blocks("policy.md", "sql").into_iter().partition(|it| it.starts_with("CREATE TABLE"));
     let [shop, warehouse] = [(); 2].map(|()| Database::new(&schemas.concat()));
     let other = format!("[databases.warehouse]\nurl = \"{}\"", warehouse.url());
     let project = Project::new(&shop, &policies.concat(), &[]).named("shop").with_config(&other);
@@ -32,7 +33,9 @@ fn the_commands_print_what_the_manual_shows() {
             let outcome = example.run(arguments);
             let (printed, (start, end)) = (outcome.stdout.trim_end(), shown.trim_end().split_once("…").unzip());
             match start.zip(end) {
-                Some((start, end)) => assert!(printed.starts_with(start.trim_end()) && printed.ends_with(end), "{arguments}:\n{printed}"),
+                Some((start, end)) => {
+                    assert!(printed.starts_with(start.trim_end()) && printed.ends_with(end), "{arguments}:\n{printed}")
+                }
                 None => assert_eq!(printed, shown.trim_end(), "{arguments}: {}", outcome.stderr),
             }
         }

@@ -17,8 +17,15 @@ fn thirty_six_authorizations_have_an_antichain_of_eight() {
     let tables = catalog.relations().filter(|it| !it.is_system()).map(|it| Object::Relation(it.id));
     let objects: BTreeSet<_> = tables.flat_map(|table| table.enclosing(&catalog)).collect();
     let held = |subject| {
-        let right = |object: &Object, access| Authorization { subject, factor: FactorId::ORDINARY, object: object.clone(), access };
-        let rights = objects.iter().flat_map(|it| [Access::Describe, Access::Select, Access::Write].map(|access| right(it, access)));
+        let right = |object: &Object, access| Authorization {
+            subject,
+            factor: FactorId::ORDINARY,
+            object: object.clone(),
+            access,
+        };
+        let rights = objects
+            .iter()
+            .flat_map(|it| [Access::Describe, Access::Select, Access::Write].map(|access| right(it, access)));
         rights.filter(|right| policy.databases()[0].holds(right)).count()
     };
     assert_eq!((objects.len(), policy.subjects().iter().map(held).collect()), (7, vec![0, 6, 9, 21]));
@@ -52,7 +59,8 @@ fn information_is_granted_once_and_each_server_decides_for_itself() {
         std::fs::write(example.path("cases.sql"), text).unwrap();
         example.run(&format!("test --catalog catalog.json --database {database} cases.sql")).success();
     }
-    let refused = example.json("check --catalog catalog.json --database inside --as analyst 'SELECT total FROM orders'");
+    let refused =
+        example.json("check --catalog catalog.json --database inside --as analyst 'SELECT total FROM orders'");
     assert!(refused["refusal"]["hint"].as_str().unwrap().contains("outside.public.orders"), "{refused}");
 }
 
@@ -75,7 +83,8 @@ fn shop(example: &Example) -> BTreeSet<String> {
 #[test]
 fn five_permissions_close_to_nine_before_merging() {
     let example = Example::new("composition");
-    let sources = |arguments| closure(&example, arguments).iter().map(|rule| words(&rule["from"])).collect::<BTreeSet<_>>();
+    let sources =
+        |arguments| closure(&example, arguments).iter().map(|rule| words(&rule["from"])).collect::<BTreeSet<_>>();
     let merged = ["p1", "p1 p2", "p1 p2 p4", "p1 p4", "p3", "p4", "p5"].map(str::to_owned).into();
     assert_eq!(sources("alice"), merged);
     assert_eq!(sources("alice --unmerged"), &merged | &["p2", "p2 p4"].map(str::to_owned).into());
@@ -85,7 +94,8 @@ fn five_permissions_close_to_nine_before_merging() {
 #[test]
 fn five_rules_close_to_eleven() {
     let rules = closure(&Example::new("parties"), "shop");
-    let mut found: Vec<_> = rules.iter().map(|rule| format!("{} {}", rule["standing"].as_str().unwrap(), brief(rule))).collect();
+    let mut found: Vec<_> =
+        rules.iter().map(|rule| format!("{} {}", rule["standing"].as_str().unwrap(), brief(rule))).collect();
     found.sort();
     assert_eq!(
         found,
@@ -115,7 +125,10 @@ fn granting_a_twelfth_rule_brings_two_more() {
     let before = shop(&example);
     let granted = example.json("grant --to shop --columns oid,pid,total,address --apply orders JOIN shipments");
     let implied: Vec<_> = list(&granted["effects"][0]["implied_gained"]).iter().map(brief).collect();
-    assert_eq!(implied, ["ESW: address location oid pid sid total", "EPSW: address factory location oid pid sid total"]);
+    assert_eq!(
+        implied,
+        ["ESW: address location oid pid sid total", "EPSW: address factory location oid pid sid total"]
+    );
     let added = implied.into_iter().chain(["ES: address oid pid total".to_owned()]);
     assert_eq!(shop(&example), before.into_iter().chain(added).collect());
 }
@@ -128,14 +141,24 @@ fn to_revoke_the_tenth_rule_it_is_enough_to_drop_the_third() {
         let revoked = example.json(&format!("revoke --from shop --strategy {strategy} --apply {path}"));
         assert_eq!(words(&revoked["statements"]), "REVOKE SELECT ON r3 FROM shop;");
         assert!(list(&revoked["still_allowed"]).is_empty());
-        let lost: Vec<_> = (&before - &shop(&example)).iter().map(|rule| rule.split(':').next().unwrap().to_owned()).collect();
+        let lost: Vec<_> =
+            (&before - &shop(&example)).iter().map(|rule| rule.split(':').next().unwrap().to_owned()).collect();
         assert_eq!(lost, ["CE", "CEPW", "CEW"]);
     }
 }
 
 fn shortfalls(rules: &Value) -> Vec<String> {
     let short = list(rules).iter().filter(|rule| rule["degree"] != "total");
-    short.map(|rule| format!("{} {} {}", rule["name"].as_str().unwrap(), rule["degree"].as_str().unwrap(), words(&rule["missing"]))).collect()
+    short
+        .map(|rule| {
+            format!(
+                "{} {} {}",
+                rule["name"].as_str().unwrap(),
+                rule["degree"].as_str().unwrap(),
+                words(&rule["missing"])
+            )
+        })
+        .collect()
 }
 
 #[test]
@@ -145,10 +168,15 @@ fn the_sixth_rule_is_not_enforceable_and_the_eighth_lacks_one_column() {
     assert_eq!(shortfalls(rules), ["r6 none oid pid total issue address", "r8 partial delivery"]);
     for rule in list(rules).iter().filter(|rule| rule["degree"] != "none") {
         let plan = list(&rule["plan"]);
-        assert_eq!((&plan[plan.len() - 1]["party"], &plan[plan.len() - 1]["result"]["columns"]), (&rule["party"], &rule["enforceable"]));
+        assert_eq!(
+            (&plan[plan.len() - 1]["party"], &plan[plan.len() - 1]["result"]["columns"]),
+            (&rule["party"], &rule["enforceable"])
+        );
         for step in plan.iter().filter(|step| step["action"] == "receive") {
-            let covers = |held: &&Value| list(&step["result"]["columns"]).iter().all(|it| list(&held["columns"]).contains(it));
-            let mut held = list(rules).iter().filter(|it| it["party"] == step["party"] && it["path"] == step["result"]["path"]);
+            let covers =
+                |held: &&Value| list(&step["result"]["columns"]).iter().all(|it| list(&held["columns"]).contains(it));
+            let mut held =
+                list(rules).iter().filter(|it| it["party"] == step["party"] && it["path"] == step["result"]["path"]);
             assert!(held.any(|it| covers(&it)), "{step} sends more than a rule gives");
         }
     }

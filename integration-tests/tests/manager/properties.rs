@@ -79,8 +79,11 @@ fn the_closure_is_the_papers() {
 
         let judge = world.judge(&world.catalog(), "");
         let described = closure(&judge).into_iter().map(|rule| rule.describe(judge.engine.catalog()));
-        let mut found: Vec<(Tables, Names)> =
-            described.map(|it| (it.tables.iter().map(|table| table[1..].parse().unwrap()).collect(), it.columns.into_iter().collect())).collect();
+        let mut found: Vec<(Tables, Names)> = described
+            .map(|it| {
+                (it.tables.iter().map(|table| table[1..].parse().unwrap()).collect(), it.columns.into_iter().collect())
+            })
+            .collect();
         found.sort();
         added += found.iter().filter(|(tables, _)| world.permissions.iter().all(|it| it.tables != *tables)).count();
         assert_eq!(found, Vec::from_iter(expected), "{world}");
@@ -95,7 +98,9 @@ fn the_closure_is_a_brute_force_fixpoint_with_foreign_keys_and_hidden_keys_too()
         let schema = JoinSchema::new(judge.engine.policy());
         let written: Vec<_> = schema.written(judge.subject("u").rights()).into_iter().map(|it| it.rule).collect();
         let all = fixpoint(&written, |a, b| schema.compose(a, b));
-        let is_widest = |rule: &&Rule| !all.iter().any(|it| it != *rule && it.path == rule.path && it.shown.is_superset(&rule.shown));
+        let is_widest = |rule: &&Rule| {
+            !all.iter().any(|it| it != *rule && it.path == rule.path && it.shown.is_superset(&rule.shown))
+        };
         assert_eq!(closure(&judge), all.iter().filter(is_widest).cloned().collect(), "{world}");
     }
 }
@@ -112,7 +117,11 @@ fn the_proxy_allows_every_rule_of_the_closure_and_a_policy_can_say_it() {
         }
         let explicit = world.judge(&catalog, &statements);
         let views = explicit.engine.policy().views().iter().skip(world.permissions.len());
-        assert_eq!(views.filter_map(|view| Rule::of_permission(view.path.as_ref()?)).collect::<BTreeSet<_>>(), rules, "{world}");
+        assert_eq!(
+            views.filter_map(|view| Rule::of_permission(view.path.as_ref()?)).collect::<BTreeSet<_>>(),
+            rules,
+            "{world}"
+        );
     }
 }
 
@@ -136,7 +145,8 @@ fn after_a_consistent_revoke_the_proxy_refuses_the_path_and_no_fewer_rules_would
         }
         let count = world.permissions.len();
         for set in (0..1_u32 << count).filter(|set| set.count_ones() as usize + 1 == fewest.len()) {
-            let fewer: String = (0..count).filter(|n| set >> n & 1 == 1).map(|n| format!("REVOKE SELECT ON p{n} FROM u;")).collect();
+            let fewer: String =
+                (0..count).filter(|n| set >> n & 1 == 1).map(|n| format!("REVOKE SELECT ON p{n} FROM u;")).collect();
             assert!(allows(&world.judge(&catalog, &fewer), &sql), "{sql} after only {fewer}{world}");
         }
         revoked += usize::from(!fewest.is_empty());

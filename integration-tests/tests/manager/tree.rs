@@ -48,9 +48,23 @@ impl World {
         (0..rng.usize(2..6)).for_each(|_| world.add_table(rng, cooperative));
         let paths = world.paths();
         for _ in 0..rng.usize(2..7) {
-            let tables = [rng.choice(&paths), rng.choice(&paths)].into_iter().flatten().min_by_key(|it| it.len()).unwrap().clone();
-            let chance = |name: &String| if !name.starts_with('k') { 5 } else if cooperative { 10 } else { 8 };
-            let attributes: Names = world.attributes(&tables).into_iter().filter(|name| rng.u8(..10) < chance(name)).collect();
+            let tables = [rng.choice(&paths), rng.choice(&paths)]
+                .into_iter()
+                .flatten()
+                .min_by_key(|it| it.len())
+                .unwrap()
+                .clone();
+            let chance = |name: &String| {
+                if !name.starts_with('k') {
+                    5
+                } else if cooperative {
+                    10
+                } else {
+                    8
+                }
+            };
+            let attributes: Names =
+                world.attributes(&tables).into_iter().filter(|name| rng.u8(..10) < chance(name)).collect();
             world.permissions.extend((!attributes.is_empty()).then_some(Permission { tables, attributes }));
         }
         world
@@ -58,7 +72,8 @@ impl World {
 
     fn add_table(&mut self, rng: &mut Rng, cooperative: bool) {
         let new = self.tables.len();
-        let (mut key, mut attributes) = (Names::from([format!("k{new}")]), Names::from([format!("a{new}"), format!("b{new}")]));
+        let (mut key, mut attributes) =
+            (Names::from([format!("k{new}")]), Names::from([format!("a{new}"), format!("b{new}")]));
         let simple: Vec<_> = (0..new).filter(|&table| self.tables[table].key.len() == 1).collect();
         if let Some(old) = rng.choice(simple) {
             let kinds = [Kind::Declared, Kind::ForeignKey, Kind::ForeignKey, Kind::NullableForeignKey];
@@ -70,7 +85,11 @@ impl World {
                 3 if kind != Kind::NullableForeignKey => key.extend(theirs),
                 _ => attributes.extend(theirs),
             }
-            self.edges.push(if shape < 2 { Edge { from: old, to: new, kind } } else { Edge { from: new, to: old, kind } });
+            self.edges.push(if shape < 2 {
+                Edge { from: old, to: new, kind }
+            } else {
+                Edge { from: new, to: old, kind }
+            });
         }
         self.tables.push(Table { attributes: &attributes | &key, key });
     }
@@ -93,7 +112,8 @@ impl World {
 
     /// Every connected set of tables.
     pub(crate) fn paths(&self) -> Vec<Tables> {
-        let subsets = (1..1_usize << self.tables.len()).map(|bits| (0..8).filter(|table| bits >> table & 1 == 1).collect());
+        let subsets =
+            (1..1_usize << self.tables.len()).map(|bits| (0..8).filter(|table| bits >> table & 1 == 1).collect());
         subsets.filter(|tables| self.is_connected(tables)).collect()
     }
 
@@ -122,7 +142,8 @@ impl World {
     fn schema(&self) -> String {
         let table = |(index, table): (usize, &Table)| {
             let column = |name: &String| {
-                let reference = self.edges.iter().find(|it| it.from == index && self.link(it) == name && it.kind != Kind::Declared);
+                let reference =
+                    self.edges.iter().find(|it| it.from == index && self.link(it) == name && it.kind != Kind::Declared);
                 let nulls = if reference.is_some_and(|edge| edge.kind == Kind::ForeignKey) { " not null" } else { "" };
                 let reference = reference.map(|edge| format!(" references t{}", edge.to)).unwrap_or_default();
                 format!("{name} int4{}{reference}", if table.key.contains(name) { " key" } else { nulls })
@@ -140,7 +161,8 @@ impl World {
     /// The user `u` holds the permissions `p0`, `p1` and so on.
     pub(crate) fn policy(&self) -> String {
         let declared = self.edges.iter().filter(|edge| edge.kind == Kind::Declared);
-        let joins = declared.map(|edge| format!("CREATE JOIN t{} ({2}) WITH t{} ({2});\n", edge.from, edge.to, self.link(edge)));
+        let joins = declared
+            .map(|edge| format!("CREATE JOIN t{} ({2}) WITH t{} ({2});\n", edge.from, edge.to, self.link(edge)));
         let permissions = self.permissions.iter().enumerate().map(|(n, it)| {
             let columns = Vec::from_iter(it.attributes.iter().cloned()).join(", ");
             format!("CREATE PERMISSION p{n} ({columns}) ON {}; GRANT SELECT ON p{n} TO u;\n", Self::joins(&it.tables))
@@ -156,13 +178,16 @@ impl World {
         };
         let outputs: Vec<_> = attributes.iter().filter_map(|name| having(name).pop()).chain(["1".to_owned()]).collect();
         let equal = self.attributes(tables).into_iter().map(|name| having(&name));
-        let tests: String = equal.flat_map(|it| it.windows(2).map(|pair| format!(" AND {}", pair.join(" = "))).collect::<Vec<_>>()).collect();
+        let tests: String = equal
+            .flat_map(|it| it.windows(2).map(|pair| format!(" AND {}", pair.join(" = "))).collect::<Vec<_>>())
+            .collect();
         format!("SELECT {} FROM {} WHERE true{tests}", outputs.join(", "), Self::joins(tables).replace(" JOIN", ","))
     }
 
     /// With further statements after the policy.
     pub(crate) fn judge(&self, catalog: &Arc<Catalog>, statements: &str) -> Judge {
-        Judge::compile(catalog, &(self.policy() + statements)).unwrap_or_else(|errors| panic!("{}{self}", errors[0].render()))
+        Judge::compile(catalog, &(self.policy() + statements))
+            .unwrap_or_else(|errors| panic!("{}{self}", errors[0].render()))
     }
 }
 

@@ -19,7 +19,8 @@ fn contents() -> Contents {
          pg_catalog.pg_authid(x int4, y int4)",
     );
     let relations = &mut contents.relations;
-    (relations[1].kind, relations[1].children, relations[2].parents) = (RelationKind::PartitionedTable, vec![relations[2].id], vec![relations[1].id]);
+    (relations[1].kind, relations[1].children, relations[2].parents) =
+        (RelationKind::PartitionedTable, vec![relations[2].id], vec![relations[1].id]);
     (relations[3].kind, relations[3].definition) = (RelationKind::View, Some("SELECT x FROM public.t".into()));
     let model = contents.functions[0].clone();
     contents.functions.push(Function { id: FUNCTION, schema: "s".into(), name: "f".into(), ..model });
@@ -30,15 +31,20 @@ fn statement(rng: &mut Rng) -> String {
     let mut pick = |choices: &'static str| rng.choice(choices.split('|').collect::<Vec<_>>()).unwrap();
     let (verb, to) = pick("GRANT,TO|GRANT,TO|GRANT,TO|REVOKE,FROM|REVOKE,FROM ONLY").split_once(',').unwrap();
     let (subject, table) = (pick("PUBLIC|a|b|c|\"user\"|u"), pick("t|whole|s.part|s.t|far.public.t|pg_authid"));
-    let (access, factor) = (pick("SELECT|SELECT|UPDATE|DESCRIBE|ALL"), pick("|||FOR overriding|FOR paid|FOR information"));
+    let (access, factor) =
+        (pick("SELECT|SELECT|UPDATE|DESCRIBE|ALL"), pick("|||FOR overriding|FOR paid|FOR information"));
     let container = pick("DATABASE app|DATABASE far|SCHEMA public|SCHEMA s");
     let right = match pick("table|table|column|column|container|container|other|rule") {
         "table" => format!("{} ON {table}", pick("SELECT|DELETE|ALL")),
         "column" => format!("{access} ({}) ON {table}", pick("x|y")),
         "container" => format!("{access} ON {container}"),
-        "rule" => return format!("AUTHORIZE {} ON t {} TO {subject};\n", pick("UPDATE|ALL"), pick("|(x)|WHERE x = $id")),
+        "rule" => {
+            return format!("AUTHORIZE {} ON t {} TO {subject};\n", pick("UPDATE|ALL"), pick("|(x)|WHERE x = $id"));
+        }
         _ => {
-            let right = pick("ADMIN ON DATABASE app|EXECUTE ON SCHEMA s|EXECUTE ON FUNCTION s.f|SELECT ON p|DEFINITION ON v|DEFINITION ON DATABASE app|SET ON PARAMETER id|DESCRIBE ON CONSTRAINT k");
+            let right = pick(
+                "ADMIN ON DATABASE app|EXECUTE ON SCHEMA s|EXECUTE ON FUNCTION s.f|SELECT ON p|DEFINITION ON v|DEFINITION ON DATABASE app|SET ON PARAMETER id|DESCRIBE ON CONSTRAINT k",
+            );
             return format!("{verb} {right} {to} {subject};\n");
         }
     };
@@ -48,8 +54,10 @@ fn statement(rng: &mut Rng) -> String {
 /// Every answer that the engine can get.
 fn answers(policy: &Policy) -> Vec<String> {
     let mut answers = Vec::new();
-    for (database, subject) in policy.databases().iter().flat_map(|it| policy.subjects().iter().map(move |id| (it, id))) {
-        let (rights, who) = (database.rights_of(subject), format!("{} in {}", policy.subjects().name(subject), database.name()));
+    for (database, subject) in policy.databases().iter().flat_map(|it| policy.subjects().iter().map(move |id| (it, id)))
+    {
+        let (rights, who) =
+            (database.rights_of(subject), format!("{} in {}", policy.subjects().name(subject), database.name()));
         let rules = rights.write_rules().iter().map(|&index| &database.write_rules()[index]);
         let mut rules: Vec<_> = rules.map(|rule| (rule.access, &rule.columns, &rule.text)).collect();
         rules.sort();
@@ -58,7 +66,8 @@ fn answers(policy: &Policy) -> Vec<String> {
         for table in database.catalog().relations() {
             let expands = table.definition.is_some() && rights.may_expand(table.id);
             for factor in policy.factors().leaves() {
-                let held = [Access::Describe, Access::Select, Access::Update, Access::Delete].map(|it| rights.columns_for(factor, table.id, it));
+                let held = [Access::Describe, Access::Select, Access::Update, Access::Delete]
+                    .map(|it| rights.columns_for(factor, table.id, it));
                 answers.push(format!("{who} on {}.{} {factor:?}: {held:?} {expands}", table.schema, table.name));
             }
         }
@@ -99,7 +108,7 @@ fn an_exception_becomes_grants_on_the_rest() {
         text.lines().skip_while(|line| !line.is_empty()).filter(|line| line.contains(" ON ")).collect::<Vec<_>>(),
         [
             "REVOKE ALL ON u FROM PUBLIC FOR run_here;",
-            "GRANT INSERT, UPDATE, DELETE ON u TO PUBLIC FOR run_here;",
+            "GRANT INSERT, UPDATE, DELETE ON DATABASE app TO PUBLIC FOR run_here;",
             "GRANT SELECT (x, y) ON t TO a;",
             "GRANT SELECT ON u TO a;",
         ]

@@ -49,6 +49,8 @@ fn a_grant_that_a_factor_caps_for_every_member_is_ineffective() {
 
 #[test]
 fn a_grant_on_a_schema_is_ineffective_only_if_all_of_it_is_closed() {
-    let closed = |on| warnings(&format!("GRANT SELECT ON SCHEMA public TO a; REVOKE ALL ON {on} FROM PUBLIC FOR run_here")).len();
+    let closed = |on| {
+        warnings(&format!("GRANT SELECT ON SCHEMA public TO a; REVOKE ALL ON {on} FROM PUBLIC FOR run_here")).len()
+    };
     assert_eq!([closed("t"), closed("t, u"), closed("DATABASE app")], [0, 1, 1]);
 }

@@ -14,7 +14,11 @@ use pgverdict_policy::{Diagnostic, Missing, Policy, SourceFile};
 fn try_compile(contents: &Contents, text: &str) -> Result<Policy, Vec<Diagnostic>> {
     let catalog = Arc::new(Catalog::new(contents.clone()));
     let databases = ["app", "far"].map(|name| (name.to_owned(), Arc::clone(&catalog)));
-    Policy::compile(&[SourceFile { name: "policy.sql".into(), text: format!("USE app; {text}") }], &databases, Missing::Fail)
+    Policy::compile(
+        &[SourceFile { name: "policy.sql".into(), text: format!("USE app; {text}") }],
+        &databases,
+        Missing::Fail,
+    )
 }
 
 fn compile(tables: &str, text: &str) -> Policy {

@@ -6,7 +6,8 @@ use pgverdict_analysis::rules::{ClosureOptions, JoinSchema, Rule, TooLarge};
 
 use super::*;
 
-const SHOP: &str = "tenants(id int4 key, name text); users(id int4 key, tenant int4 not null references tenants, mail text unique);
+const SHOP: &str =
+    "tenants(id int4 key, name text); users(id int4 key, tenant int4 not null references tenants, mail text unique);
     posts(id int4 key, tenant int4 not null references tenants, author int4 references users, body text)";
 
 fn closure(tables: &str, text: &str, limit: usize) -> Result<Vec<String>, TooLarge> {
@@ -25,7 +26,11 @@ fn tables_with_a_common_parent_still_join_each_other() {
 
 #[test]
 fn a_nullable_unique_column_identifies_no_row() {
-    let two = |key| format!("CREATE PERMISSION p ({key}, tenant) ON users; CREATE PERMISSION q (mail, id) ON users; GRANT SELECT ON p, q TO u");
+    let two = |key| {
+        format!(
+            "CREATE PERMISSION p ({key}, tenant) ON users; CREATE PERMISSION q (mail, id) ON users; GRANT SELECT ON p, q TO u"
+        )
+    };
     assert_eq!([two("mail"), two("id")].map(|text| closure(SHOP, &text, 10).unwrap().len()), [2, 1]);
 }
 
@@ -50,7 +55,12 @@ fn revoked(text: &str, target: impl Fn(Rule) -> Target) -> Vec<String> {
     let database = &policy.databases()[0];
     let goal = database.view(database.view_named("goal").unwrap()).unwrap().path.as_ref().unwrap();
     let (schema, subject) = (JoinSchema::new(database), policy.subjects().named("u").unwrap());
-    let changes = revoke::changes(&schema, &schema.written(&database.rights_of(subject)), &target(Rule::of_permission(goal).unwrap()), 100);
+    let changes = revoke::changes(
+        &schema,
+        &schema.written(&database.rights_of(subject)),
+        &target(Rule::of_permission(goal).unwrap()),
+        100,
+    );
     revoke::statements(&schema, subject, &changes.unwrap())
 }
 

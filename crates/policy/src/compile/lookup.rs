@@ -15,8 +15,8 @@ use crate::{Origin, SubjectId};
 /// Where a name without a schema is looked for. It does not depend on any session.
 const SEARCH_PATH: [&str; 2] = ["pg_catalog", "public"];
 
-/// How deep a policy's queries may nest, so that binding them fits an ordinary thread's stack.
-const MAX_DEPTH: usize = 64;
+/// How deep a policy's queries may nest. Each join and operator counts.
+const MAX_DEPTH: usize = 200;
 
 /// A name within a database.
 pub(super) struct Located<'a> {

@@ -10,7 +10,9 @@ fn after(text: &str, change: impl Fn(&mut Contents)) -> [Policy; 2] {
     assert!(compile_on(&changed, &text, Missing::Fail).is_err());
     let twice = expect(expect(compile(&text).recompile(&changed)).recompile(&changed));
     let both = [twice, expect(compile_on(&changed, &text, Missing::Warn))];
-    assert!(both.iter().all(|policy| !policy.warnings().is_empty() && policy.warnings().iter().all(Diagnostic::is_warning)));
+    assert!(
+        both.iter().all(|policy| !policy.warnings().is_empty() && policy.warnings().iter().all(Diagnostic::is_warning))
+    );
     both
 }
 
@@ -39,7 +41,10 @@ fn a_renamed_column_stays_revoked() {
 fn a_table_that_is_renamed_or_moved_stays_revoked() {
     let text = "GRANT SELECT ON DATABASE app TO u; REVOKE SELECT ON people FROM u";
     let policies = after(text, |contents| table(contents, "people").schema = "hr".into());
-    assert_eq!(policies.map(|it| [reads(&it, "u", "people"), reads(&it, "u", "reviews")]), [["-", "id body"], ["-", "-"]]);
+    assert_eq!(
+        policies.map(|it| [reads(&it, "u", "people"), reads(&it, "u", "reviews")]),
+        [["-", "id body"], ["-", "-"]]
+    );
 }
 
 #[test]
@@ -73,7 +78,8 @@ fn a_revoke_still_reaches_a_copy_when_either_end_is_gone() {
 
 #[test]
 fn a_new_table_does_not_take_over_the_name_of_a_view() {
-    let text = "CREATE PERMISSION p (id) ON tags; CREATE AUTHORIZATION VIEW v AS SELECT * FROM p; GRANT SELECT ON p, v TO u";
+    let text =
+        "CREATE PERMISSION p (id) ON tags; CREATE AUTHORIZATION VIEW v AS SELECT * FROM p; GRANT SELECT ON p, v TO u";
     for policy in after(text, |contents| table(contents, "people_copy").name = "p".into()) {
         assert!(rights(&policy, "u").views().is_empty());
         assert_eq!(reads(&policy, "u", "p"), "-");

@@ -9,7 +9,10 @@ fn sql(permission: &str) -> String {
 
 #[test]
 fn a_join_follows_its_one_link() {
-    assert_eq!(sql("(body, name) ON tags JOIN notes"), "SELECT notes.body, tags.name FROM tags JOIN notes ON tags.note = notes.id");
+    assert_eq!(
+        sql("(body, name) ON tags JOIN notes"),
+        "SELECT notes.body, tags.name FROM tags JOIN notes ON tags.note = notes.id"
+    );
     assert_eq!(
         sql("(id) ON people_copy c INNER JOIN people AS p"),
         "SELECT c.id FROM people_copy AS c JOIN people AS p ON c.id = p.id"
@@ -23,7 +26,10 @@ fn only_equated_columns_of_one_name_merge() {
         "SELECT tags.id AS tags_id, tags.note, tags.name, people.id AS people_id, people.salary \
          FROM tags JOIN people ON tags.name = people.name"
     );
-    assert!(sql("(body) ON notes n JOIN people ON (author = people.id AND n.reader = salary)").ends_with("AND n.reader = people.salary"));
+    assert!(
+        sql("(body) ON notes n JOIN people ON (author = people.id AND n.reader = salary)")
+            .ends_with("AND n.reader = people.salary")
+    );
 }
 
 #[test]
@@ -56,7 +62,8 @@ fn authorize_makes_one_rule_for_each_access_type() {
 
 #[test]
 fn a_revoke_removes_or_narrows_write_rules() {
-    let after = |revoke| rules(&format!("AUTHORIZE UPDATE, DELETE ON people WHERE id = 1 TO u; REVOKE {revoke} FROM u"));
+    let after =
+        |revoke| rules(&format!("AUTHORIZE UPDATE, DELETE ON people WHERE id = 1 TO u; REVOKE {revoke} FROM u"));
     assert_eq!(after("DELETE ON people"), ["UPDATE [0, 1, 2] id = 1"]);
     assert_eq!(after("ALL (salary) ON people"), ["UPDATE [0, 1] id = 1"]);
     assert_eq!(after("SELECT ON people").len(), 2);

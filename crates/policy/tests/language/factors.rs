@@ -19,9 +19,13 @@ fn lacks(database: &DatabasePolicy, subject: &str, touched: &[usize]) -> Option<
 
 #[test]
 fn other_factors_start_open_and_are_checked_on_what_is_touched() {
-    let policy = two("REVOKE ALL (salary) ON people FROM PUBLIC FOR overriding; GRANT SELECT ON people TO s FOR overriding");
+    let policy =
+        two("REVOKE ALL (salary) ON people FROM PUBLIC FOR overriding; GRANT SELECT ON people TO s FOR overriding");
     assert_eq!(lacks(app(&policy), "r", &[0, 2]), Some(("overriding".into(), None)));
-    assert_eq!([lacks(app(&policy), "r", &[0]), lacks(app(&policy), "r", &[]), lacks(app(&policy), "s", &[2])], [None, None, None]);
+    assert_eq!(
+        [lacks(app(&policy), "r", &[0]), lacks(app(&policy), "r", &[]), lacks(app(&policy), "s", &[2])],
+        [None, None, None]
+    );
     assert_eq!(both(&policy, "s"), ["-", "-"]);
 }
 
@@ -37,10 +41,8 @@ fn an_inner_factor_stands_for_all_its_leaves() {
 
 #[test]
 fn information_follows_a_copy_and_run_here_does_not() {
-    let policy = two(
-        "GRANT SELECT ON SCHEMA public TO r; REVOKE SELECT (salary) ON people FROM r;
-         REVOKE ALL (name) ON people FROM PUBLIC FOR overriding; REVOKE ALL ON people FROM PUBLIC FOR run_here",
-    );
+    let policy = two("GRANT SELECT ON SCHEMA public TO r; REVOKE SELECT (salary) ON people FROM r;
+         REVOKE ALL (name) ON people FROM PUBLIC FOR overriding; REVOKE ALL ON people FROM PUBLIC FOR run_here");
     assert_eq!(both(&policy, "r"), ["id name", "id name"]);
     assert_eq!(held(&policy.databases()[1], "r", Access::Select, "notes"), "-");
     assert_eq!(lacks(&policy.databases()[1], "r", &[0]), None);
@@ -56,23 +58,26 @@ fn a_copy_is_suggested_only_if_it_would_do() {
 
 #[test]
 fn subjects_that_may_use_different_copies_do_not_share_their_rights() {
-    let policy = two(
-        "GRANT SELECT ON people TO r, s; REVOKE ALL ON people, far.public.people FROM PUBLIC FOR run_here;
-         GRANT SELECT ON far.public.people TO r FOR run_here",
-    );
+    let policy =
+        two("GRANT SELECT ON people TO r, s; REVOKE ALL ON people, far.public.people FROM PUBLIC FOR run_here;
+         GRANT SELECT ON far.public.people TO r FOR run_here");
     assert_ne!(rights(&policy, "r").id(), rights(&policy, "s").id());
     assert_eq!(lacks(app(&policy), "s", &[0]), Some(("run_here".into(), None)));
 }
 
 #[test]
 fn a_grant_on_a_copy_stays_there_but_a_revoke_reaches_the_original() {
-    let policy = two("GRANT SELECT ON DATABASE far TO r; GRANT SELECT ON people TO s; REVOKE SELECT (salary) ON far.public.people FROM s");
+    let policy = two(
+        "GRANT SELECT ON DATABASE far TO r; GRANT SELECT ON people TO s; REVOKE SELECT (salary) ON far.public.people FROM s",
+    );
     assert_eq!([both(&policy, "r"), both(&policy, "s")], [["-", "id name salary"], ["id name", "id name"]]);
 }
 
 #[test]
 fn rights_pass_along_a_chain_of_copies() {
-    let policy = two("CREATE COPY people_copy OF far.public.people; GRANT SELECT ON people TO r; REVOKE SELECT (id) ON people FROM r");
+    let policy = two(
+        "CREATE COPY people_copy OF far.public.people; GRANT SELECT ON people TO r; REVOKE SELECT (id) ON people FROM r",
+    );
     assert_eq!(reads(&policy, "r", "people_copy"), "name salary");
 }
 
@@ -93,16 +98,21 @@ fn views_and_write_rules_do_not_follow_a_copy() {
 
 #[test]
 fn only_a_factor_closed_on_the_whole_database_stops_admin() {
-    let is_admin = |on| rights(&two(&format!("GRANT ADMIN ON DATABASE main TO r; REVOKE ALL ON {on} FROM PUBLIC FOR run_here")), "r").is_admin();
+    let is_admin = |on| {
+        rights(&two(&format!("GRANT ADMIN ON DATABASE main TO r; REVOKE ALL ON {on} FROM PUBLIC FOR run_here")), "r")
+            .is_admin()
+    };
     assert_eq!([is_admin("people"), is_admin("DATABASE main")], [true, false]);
 }
 
 #[test]
 fn a_definition_is_open_until_it_is_revoked() {
-    let may = |text| ["r", "s"].map(|subject| {
-        let policy = two(text);
-        rights(&policy, subject).may_expand(id(app(&policy), "names"))
-    });
+    let may = |text| {
+        ["r", "s"].map(|subject| {
+            let policy = two(text);
+            rights(&policy, subject).may_expand(id(app(&policy), "names"))
+        })
+    };
     assert_eq!(may("REVOKE ALL ON DATABASE main FROM PUBLIC"), [true, true]);
     assert_eq!(may("REVOKE DEFINITION ON names FROM PUBLIC; GRANT DEFINITION ON SCHEMA public TO s"), [false, true]);
 }

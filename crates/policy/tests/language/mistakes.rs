@@ -65,7 +65,8 @@ fn each_mistake_gets_one_error_at_its_place() {
         let [text, underlined, said] = line.split(" | ").collect::<Vec<_>>()[..] else { panic!("{line}") };
         let errors = errors(text);
         let says = |error: &Diagnostic| format!("{error} {}", error.help.clone().unwrap_or_default()).contains(said);
-        if !matches!(&errors[..], [error] if error.origin.text() == underlined && error.origin.line() == 2 && says(error)) {
+        if !matches!(&errors[..], [error] if error.origin.text() == underlined && error.origin.line() == 2 && says(error))
+        {
             wrong.push(format!("{line}\n{}", errors.iter().map(Diagnostic::render).collect::<String>()));
         }
     }
@@ -89,7 +90,10 @@ fn a_rendered_mistake_has_its_file_line_and_underline() {
 #[test]
 fn with_several_databases_a_name_needs_use_or_its_database() {
     let compile = |text| compile_on(&databases(&contents(), &["a", "b"]), text, Missing::Fail);
-    assert_eq!(compile("GRANT SELECT ON people TO PUBLIC").unwrap_err()[0].help.as_deref(), Some("put USE before it, with one of: a, b"));
+    assert_eq!(
+        compile("GRANT SELECT ON people TO PUBLIC").unwrap_err()[0].help.as_deref(),
+        Some("put USE before it, with one of: a, b")
+    );
     assert!(compile("GRANT SELECT ON a.public.people TO PUBLIC; GRANT SELECT ON SCHEMA b.hr TO PUBLIC").is_ok());
     assert_eq!(compile("USE c; GRANT SELECT ON people TO PUBLIC").unwrap_err().len(), 1);
 }
@@ -97,7 +101,8 @@ fn with_several_databases_a_name_needs_use_or_its_database() {
 #[test]
 fn no_prefix_of_a_policy_makes_the_compiler_panic() {
     let databases = databases(&contents(), &["app"]);
-    for text in MISTAKES.lines().filter_map(|line| line.split(" | ").next()).chain(["CREATE USER \"é\" WITH (é = 'é')"]) {
+    for text in MISTAKES.lines().filter_map(|line| line.split(" | ").next()).chain(["CREATE USER \"é\" WITH (é = 'é')"])
+    {
         for (end, _) in text.char_indices() {
             let errors = compile_on(&databases, &text[..end], Missing::Fail).err().unwrap_or_default();
             assert!(errors.iter().all(|error| error.origin.span.end <= end), "{text}");

@@ -77,7 +77,8 @@ impl World {
     }
 
     fn space(&self) -> impl Iterator<Item = Triple> {
-        (0..self.below.len()).flat_map(|role| self.columns.iter().flat_map(move |&it| LEAVES.map(|access| (role, it, access))))
+        (0..self.below.len())
+            .flat_map(|role| self.columns.iter().flat_map(move |&it| LEAVES.map(|access| (role, it, access))))
     }
 
     /// A grant reaches what it implies. A revoke reaches what implies it, on every part of its object.
@@ -85,7 +86,10 @@ impl World {
         column.starts_with(&update.object)
             && match update.is_grant {
                 true => self.below[role].contains(&update.role) && implies(update.access, access),
-                false => self.below[update.role].contains(&role) && (implies(access, update.access) || update.access == Access::Write),
+                false => {
+                    self.below[update.role].contains(&role)
+                        && (implies(access, update.access) || update.access == Access::Write)
+                }
             }
     }
 
@@ -106,7 +110,8 @@ fn the_explicit_set_the_antichain_and_the_lazy_sequence_agree() {
     let (mut held, mut refused) = (0, 0);
     for seed in 0..400 {
         let world = World::new(&mut Rng::with_seed(seed));
-        let policy = expect(compile_on(&databases(&testing::contents(&world.catalog), &["app"]), &world.policy, Missing::Fail));
+        let policy =
+            expect(compile_on(&databases(&testing::contents(&world.catalog), &["app"]), &world.policy, Missing::Fail));
         let (database, explicit) = (app(&policy), world.explicit());
         let (antichain, subjects) = (database.antichain(), database.subjects());
         let above = |lower: &Authorization, upper: &Authorization| {
