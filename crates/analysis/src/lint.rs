@@ -58,7 +58,7 @@ fn redundant(database: &DatabasePolicy) -> Vec<Diagnostic> {
     verdicts.into_values().filter_map(warning).collect()
 }
 
-/// A grant to a role is effective as far as any one member of the role has the other factors.
+/// A grant to a role is effective as far as any one member of the role has the other factors, here or on a copy.
 fn ineffective(database: &DatabasePolicy) -> Vec<Diagnostic> {
     let (subjects, catalog) = (database.subjects(), database.catalog());
     if database.closed().iter().all(|&(factor, _)| factor == FactorId::ORDINARY) {
@@ -87,7 +87,9 @@ fn ineffective(database: &DatabasePolicy) -> Vec<Diagnostic> {
                     .into_values()
                     .collect()
             });
-            all.iter().all(|rights| rights.missing_factor(table, access, columns).is_some()).then_some(factor)
+            let is_shut_out =
+                |it: &Arc<Rights>| it.missing_factor(table, access, columns).is_some_and(|it| it.copy.is_none());
+            all.iter().all(is_shut_out).then_some(factor)
         };
         let mut lost: BTreeMap<String, Vec<String>> = BTreeMap::new();
         if matches!(grant.object, Object::Database | Object::Schema(_)) {

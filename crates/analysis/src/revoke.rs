@@ -56,6 +56,7 @@ pub fn changes(
         }
         Target::Anywhere(attributes) => (Vec::new(), Some(attributes)),
     };
+    let goals = goals.into_iter().flat_map(|goal| schema.with_shortcuts(goal)).collect();
     let search = Search { schema, written, goals, hidden, options: ClosureOptions { limit, merge: true } };
     let candidates = match target {
         Target::Anywhere(_) => vec![(0..written.len()).filter(|&index| search.would_change(index)).collect()],

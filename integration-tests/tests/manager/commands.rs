@@ -53,9 +53,9 @@ fn who_can_follows_a_column_through_roles_and_views() {
     let project = project();
     let expected = [
         "staff: DESCRIBE hr.people (salary)",
-        "lead: SELECT hr.people (salary), SELECT roster (name salary)",
+        "lead: SELECT hr.people (salary), SELECT roster (salary)",
         "sam: DESCRIBE hr.people (salary), SELECT me",
-        "liz: SELECT hr.people (salary), SELECT roster (name salary)",
+        "liz: SELECT hr.people (salary), SELECT roster (salary)",
         "root: ADMIN app",
     ];
     assert_eq!(who_can(&project, "hr.people.salary"), expected);

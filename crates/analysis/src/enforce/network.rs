@@ -111,7 +111,10 @@ impl<'a> Network<'a> {
             inputs.push(self.make(party, rule, Action::Receive, vec![sender]));
         }
         let best = match inputs.as_slice() {
-            &[only] => only,
+            &[only] => match self.pieces.get(only).filter(|piece| piece.rule != rule) {
+                Some(wider) => self.make(party, rule, wider.action, wider.inputs.clone()),
+                None => only,
+            },
             _ => self.make(party, rule, Action::Join, inputs),
         };
         self.nodes.get_mut(index).map(|node| node.best = Some(best)).is_some()

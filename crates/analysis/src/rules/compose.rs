@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use pgverdict_catalog::{Catalog, RelationId};
 use pgverdict_policy::DatabasePolicy;
 
-use super::path::{key_pairs, total_keys};
+use super::path::{is_total, key_pairs};
 use super::{Attribute, Path, Rule};
 
 /// Equalities between the attributes of two tables, the first table's first.
@@ -116,12 +116,33 @@ impl<'a> JoinSchema<'a> {
 
     /// The rule without the tables that neither restrict its rows nor show a column of their own.
     pub fn trimmed(&self, rule: &Rule) -> Rule {
-        let shows_own = |path: &Path, table| {
-            rule.shown.iter().any(|it| it.table == table && !path.classes().any(|class| class.contains(it)))
-        };
-        let path = rule.path.without_implied(self.catalog(), shows_own);
+        let path = rule.path.without_implied(self.catalog(), |path, table| shows_own(rule, path, table));
         let shown = rule.shown.iter().copied().filter(|it| path.tables().contains(&it.table)).collect();
         Rule { path, shown }
+    }
+
+    /// The rule, and those on shorter paths that give it. Joining the parent of a nullable foreign key only removes
+    /// the rows with a NULL there, so one who sees that key needs no right to the parent.
+    pub(crate) fn with_shortcuts(&self, rule: Rule) -> BTreeSet<Rule> {
+        let (mut found, mut pending) = (BTreeSet::new(), vec![self.trimmed(&rule), rule]);
+        while let Some(rule) = pending.pop() {
+            if !found.insert(rule.clone()) {
+                continue;
+            }
+            for &table in rule.path.tables().iter().filter(|&&table| !shows_own(&rule, &rule.path, table)) {
+                for (child, key) in
+                    rule.path.keys_to(self.catalog(), table).filter(|(child, key)| !is_total(child, key))
+                {
+                    let path = rule.path.without(table);
+                    let columns = key_pairs(child.id, key).into_iter().map(|[column, _]| column);
+                    let tested = columns.filter(|it| !path.classes().any(|class| class.contains(it)));
+                    let shown: Vec<_> =
+                        rule.shown.iter().copied().filter(|it| it.table != table).chain(tested).collect();
+                    pending.push(self.trimmed(&Rule::new(path, shown)));
+                }
+            }
+        }
+        found
     }
 
     /// Whether `target` is a projection of `rule`, or a selection on columns that `rule` shows.
@@ -137,6 +158,11 @@ impl<'a> JoinSchema<'a> {
     }
 }
 
+/// Whether the rule shows a column of `table` that `path` equates with no other.
+fn shows_own(rule: &Rule, path: &Path, table: RelationId) -> bool {
+    rule.shown.iter().any(|it| it.table == table && !path.classes().any(|class| class.contains(it)))
+}
+
 fn reversed(link: &Link) -> Link {
     link.iter().map(|&[from, to]| [to, from]).collect()
 }
@@ -144,7 +170,7 @@ fn reversed(link: &Link) -> Link {
 /// A link to a table's key is also one to each table whose rows all reference that key.
 fn through_keys(catalog: &Catalog, link: &Link) -> Vec<Link> {
     let Some([_, target]) = link.first() else { return Vec::new() };
-    let keys = catalog.references_to(target.table).filter(|(child, key)| total_keys(child).any(|total| total == *key));
+    let keys = catalog.references_to(target.table).filter(|(child, key)| is_total(child, key));
     keys.filter_map(|(child, key)| {
         let pairs = key_pairs(child.id, key);
         let moved =

@@ -104,11 +104,16 @@ impl Path {
     /// The path without the tables that foreign keys imply, unless `keep` wants them. It has the same rows.
     pub(crate) fn without_implied(&self, catalog: &Catalog, keep: impl Fn(&Self, RelationId) -> bool) -> Self {
         let mut path = self.clone();
-        while let Some(&table) = path.tables.iter().find(|&&it| !keep(&path, it) && path.implies(catalog, it)) {
-            let classes = path.classes.iter().map(|class| class.iter().copied().filter(|it| it.table != table));
-            path = Self::new(path.tables.iter().copied().filter(|&it| it != table).collect(), classes);
+        let is_implied = |path: &Self, table| path.keys_to(catalog, table).any(|(child, key)| is_total(child, key));
+        while let Some(&table) = path.tables.iter().find(|&&it| !keep(&path, it) && is_implied(&path, it)) {
+            path = path.without(table);
         }
         path
+    }
+
+    pub(crate) fn without(&self, table: RelationId) -> Self {
+        let classes = self.classes.iter().map(|class| class.iter().copied().filter(|it| it.table != table));
+        Self::new(self.tables.iter().copied().filter(|&it| it != table).collect(), classes)
     }
 
     /// Two paths have the same core when closing them along foreign keys makes them equal.
@@ -116,26 +121,27 @@ impl Path {
         self.without_implied(catalog, |_, _| false)
     }
 
-    /// Whether `table` is joined only as the parent that a foreign key promises, so that it restricts no rows.
-    fn implies(&self, catalog: &Catalog, table: RelationId) -> bool {
-        let others = self.tables.iter().filter(|&&other| other != table).filter_map(|&other| catalog.relation(other));
-        let mut keys = others.flat_map(|child| total_keys(child).map(move |key| (child.id, key)));
-        keys.any(|(child, key)| {
-            let is_followed =
-                key.target == table && key_pairs(child, key).iter().all(|&pair| self.equates(&pair.into()));
+    /// The foreign keys as whose parent alone `table` is joined, so that it removes only rows with a NULL there.
+    pub(crate) fn keys_to<'a>(
+        &'a self,
+        catalog: &'a Catalog,
+        table: RelationId,
+    ) -> impl Iterator<Item = (&'a Relation, &'a ForeignKey)> {
+        let others = self.tables.iter().filter(move |&&it| it != table).filter_map(|&other| catalog.relation(other));
+        let keys = others.flat_map(|child| child.foreign_keys.iter().map(move |key| (child, key)));
+        keys.filter(move |(_, key)| key.holds && key.target == table).filter(move |(child, key)| {
             let is_only_key = |class: &BTreeSet<Attribute>| {
                 let own: Vec<_> = class.iter().filter(|it| it.table == table).collect();
                 own.len() <= 1 && own.iter().all(|it| key.target_columns.contains(&it.column))
             };
-            is_followed && self.classes.iter().all(is_only_key)
+            key_pairs(child.id, key).iter().all(|&pair| self.equates(&pair.into())) && self.classes().all(is_only_key)
         })
     }
 }
 
-/// The foreign keys along which every row has a parent.
-pub(crate) fn total_keys(table: &Relation) -> impl Iterator<Item = &ForeignKey> {
-    let is_not_null = |&column: &usize| table.columns.get(column).is_some_and(|column| column.not_null);
-    table.foreign_keys.iter().filter(move |key| key.holds && key.columns.iter().all(is_not_null))
+/// Whether every row of `table` has a parent along the key.
+pub(crate) fn is_total(table: &Relation, key: &ForeignKey) -> bool {
+    key.holds && key.columns.iter().all(|&column| table.columns.get(column).is_some_and(|column| column.not_null))
 }
 
 /// Each referencing attribute, with the one that it references.

@@ -76,7 +76,16 @@ impl<'a> Survey<'a> {
             let rules = self.policy().write_rules().iter().enumerate();
             let rules =
                 rules.filter(|(_, it)| it.table == table && column.is_none_or(|column| it.columns.contains(column)));
-            objects.extend(views.map(|(view, _)| view.clone()).chain(rules.map(|(index, _)| Object::Rule(index))));
+            objects.extend(rules.map(|(index, _)| Object::Rule(index)));
+            for (view, sources) in views {
+                if let (&Object::Relation(view), Some(column)) = (view, column) {
+                    let outputs = 0..self.catalog().relation(view).map_or(0, |view| view.columns.len());
+                    let showing = outputs.filter(|&output| sources.may_show_in(output, table, column));
+                    objects.extend(showing.map(|output| Object::Column(view, output)));
+                } else {
+                    objects.insert(view.clone());
+                }
+            }
         }
         let entitled = |subject| (subject, Holder::new(self, subject, true).entitlements(objects.iter()));
         self.policy().subjects().iter().map(entitled).filter(|(_, found)| !found.is_empty()).collect()

@@ -10,8 +10,8 @@ use pgverdict_sql::tree::{Body, CteBody, ExprKind, FromItem, Query, Source, Sour
 #[derive(Debug, Default)]
 pub(crate) struct Sources {
     pub(crate) relations: BTreeSet<RelationId>,
-    /// The columns that it shows, if each of its outputs is plainly a column of a table.
-    shown: Option<BTreeSet<(RelationId, usize)>>,
+    /// For each output, the column of a table that it plainly is, if it is one. `None` if there is no select list.
+    outputs: Option<Vec<Option<(RelationId, usize)>>>,
 }
 
 impl Sources {
@@ -39,13 +39,20 @@ impl Sources {
                 }
             }
         }
-        Self { relations, shown: plain_outputs(query) }
+        Self { relations, outputs: plain_outputs(query) }
     }
 
     /// Whether it reads the relation, and with a column, may show something of that.
     pub(crate) fn may_show(&self, relation: RelationId, column: Option<usize>) -> bool {
+        let count = self.outputs.as_ref().map_or(1, Vec::len);
         self.relations.contains(&relation)
-            && column.zip(self.shown.as_ref()).is_none_or(|(column, shown)| shown.contains(&(relation, column)))
+            && column.is_none_or(|column| (0..count).any(|output| self.may_show_in(output, relation, column)))
+    }
+
+    /// Whether one output may show something of the column.
+    pub(crate) fn may_show_in(&self, output: usize, relation: RelationId, column: usize) -> bool {
+        let plain = self.outputs.as_ref().and_then(|outputs| *outputs.get(output)?);
+        plain.is_none_or(|plain| plain == (relation, column))
     }
 }
 
@@ -61,7 +68,7 @@ fn from_list(query: &Query) -> Vec<&Source> {
     sources
 }
 
-fn plain_outputs(query: &Query) -> Option<BTreeSet<(RelationId, usize)>> {
+fn plain_outputs(query: &Query) -> Option<Vec<Option<(RelationId, usize)>>> {
     let Body::Select(select) = &query.body else { return None };
     let sources = from_list(query);
     let plain = select.outputs.iter().map(|output| {
@@ -71,5 +78,5 @@ fn plain_outputs(query: &Query) -> Option<BTreeSet<(RelationId, usize)>> {
             _ => None,
         }
     });
-    plain.collect()
+    Some(plain.collect())
 }

@@ -5,8 +5,17 @@ use pgverdict_analysis::survey::{Entitlement, Kind, Provenance};
 
 use crate::output::{BAD, FAINT, GOOD, STRONG, UNSURE, styled};
 
-/// The entitlement, and indented under it, what is behind it.
-pub(super) fn entitlement(entitlement: &Entitlement) -> Vec<String> {
+/// Each entitlement, and indented under it, what is behind it. Those that differ only in access type share a line.
+pub(super) fn entitlements(all: &[Entitlement]) -> Vec<String> {
+    let alike = all.chunk_by(|a, b| *a == Entitlement { access: a.access.clone(), ..b.clone() });
+    let merged = alike.filter_map(|alike| {
+        let access = alike.iter().map(|it| &*it.access).collect::<Vec<_>>().join(", ");
+        Some(Entitlement { access, ..alike.first()?.clone() })
+    });
+    merged.flat_map(|it| entitlement(&it)).collect()
+}
+
+fn entitlement(entitlement: &Entitlement) -> Vec<String> {
     let mut notes = Vec::new();
     if entitlement.kind != Kind::WriteRule {
         notes.extend(entitlement.definition.iter().map(|definition| format!("AS {definition}")));

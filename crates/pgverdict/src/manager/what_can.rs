@@ -51,7 +51,7 @@ impl WhatCan {
         for (database, rights) in rights {
             let nothing = if rights.is_empty() { ": no rights" } else { "" };
             output::print_line(format_args!("{} in {database}{nothing}", styled(STRONG, name)))?;
-            text::indented(rights.iter().flat_map(text::entitlement).collect()).try_for_each(output::print_line)?;
+            text::indented(text::entitlements(&rights)).try_for_each(output::print_line)?;
         }
         Ok(Status::Success)
     }

@@ -65,8 +65,7 @@ impl WhoCan {
         for holder in holders.iter().filter(|_| !self.json) {
             let kind = if holder.is_user { "user" } else { "role" };
             output::print_line(format_args!("{kind} {}", styled(STRONG, holder.subject)))?;
-            text::indented(holder.rights.iter().flat_map(text::entitlement).collect())
-                .try_for_each(output::print_line)?;
+            text::indented(text::entitlements(&holder.rights)).try_for_each(output::print_line)?;
         }
         Ok(Status::Success)
     }
