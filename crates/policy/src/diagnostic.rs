@@ -21,17 +21,33 @@ pub struct Diagnostic {
 
 impl Origin {
     pub fn warning(&self, message: String) -> Diagnostic {
-        self.error(message).into_warning()
+        Diagnostic { help: None, ..self.error(message).into_warning() }
     }
 
     pub(crate) fn error(&self, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { message: message.into(), help: None, origin: self.clone(), severity: Severity::Error }
+        let message = message.into().replace(char::is_control, "?");
+        Diagnostic { message, help: self.look_alike(), origin: self.clone(), severity: Severity::Error }
+    }
+
+    /// Text pasted from a web page or a word processor has characters that SQL takes as part of a name.
+    fn look_alike(&self) -> Option<String> {
+        let word = self.text().split(|c: char| c.is_ascii_whitespace()).next()?;
+        word.chars().find_map(|character| {
+            let advice = match character {
+                '\u{200B}'..='\u{200D}' | '\u{2060}' | '\u{FEFF}' => "an invisible character; delete it",
+                '\u{2018}' | '\u{2019}' | '\u{201C}' | '\u{201D}' => "a curly quote; type a straight one",
+                _ if character.is_whitespace() => "a no-break or other special space; type an ordinary one",
+                _ => return None,
+            };
+            Some(format!("this has U+{:04X}, {advice}", u32::from(character)))
+        })
     }
 
     /// An error of the scanner or the binder, at its own place if it has one.
     pub(crate) fn sql_error(&self, error: pgverdict_sql::Error) -> Diagnostic {
         let span = error.span.filter(|span| span.end > 0).unwrap_or(self.span);
-        Diagnostic { help: error.hint, ..self.at(span).error(error.message) }
+        let diagnostic = self.at(span).error(error.message);
+        Diagnostic { help: diagnostic.help.or(error.hint), ..diagnostic }
     }
 }
 
@@ -61,8 +77,8 @@ impl Diagnostic {
 
     pub(crate) fn did_you_mean(self, name: Option<impl Display>) -> Self {
         match name {
-            Some(name) => self.with_help(format!("did you mean \"{name}\"?")),
-            None => self,
+            Some(name) if self.help.is_none() => self.with_help(format!("did you mean \"{name}\"?")),
+            _ => self,
         }
     }
 }

@@ -57,10 +57,15 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
         _ => utf8(bytes)?,
     };
     let text = unix_lines(text.trim_start_matches('\u{FEFF}'));
-    match text.split_once('\0') {
-        Some((before, _)) => Err(format!("line {} has a zero byte; this is not a text file", line_of(before))),
-        None => Ok(text),
-    }
+    // A terminal would obey one of these when a message quotes its line.
+    let Some((at, control)) = text.char_indices().find(|(_, it)| it.is_ascii_control() && !it.is_whitespace()) else {
+        return Ok(text);
+    };
+    let line = line_of(text.split_at(at).0);
+    Err(match control {
+        '\0' => format!("line {line} has a zero byte; this is not a text file"),
+        _ => format!("line {line} has the control character U+{:04X}; delete it", u32::from(control)),
+    })
 }
 
 fn utf8(bytes: &[u8]) -> Result<String, String> {
@@ -119,5 +124,6 @@ mod tests {
         assert_eq!(error(b"\xFF\xFEa\0b"), "line 1 ends in half a UTF-16 character");
         assert!(error(b"\xFF\xFE\0\0a\0\0\0").contains("UTF-32"));
         assert!(error(b"ab\n\0").starts_with("line 2 has a zero byte"));
+        assert!(error(b"a\t\x1B[2J").starts_with("line 1 has the control character U+001B"));
     }
 }

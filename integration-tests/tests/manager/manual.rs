@@ -31,13 +31,7 @@ fn the_commands_print_what_the_manual_shows() {
         for step in steps {
             let (arguments, shown) = step.split_once('\n').unwrap_or((step, ""));
             let outcome = example.run(arguments);
-            let (printed, (start, end)) = (outcome.stdout.trim_end(), shown.trim_end().split_once("…").unzip());
-            match start.zip(end) {
-                Some((start, end)) => {
-                    assert!(printed.starts_with(start.trim_end()) && printed.ends_with(end), "{arguments}:\n{printed}")
-                }
-                None => assert_eq!(printed, shown.trim_end(), "{arguments}: {}", outcome.stderr),
-            }
+            assert_eq!(outcome.stdout.trim_end(), shown.trim_end(), "{arguments}: {}", outcome.stderr);
         }
     }
 }

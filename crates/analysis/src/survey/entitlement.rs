@@ -16,7 +16,7 @@ pub struct Entitlement {
     pub columns: Option<Vec<String>>,
     /// Whether those are all that the table or view has.
     pub all_columns: bool,
-    /// A view's query, a write rule's condition, or what a constraint says.
+    /// A permission's columns and path, a view's query, a write rule's condition, or what a constraint says.
     pub definition: Option<String>,
     /// For a view of either kind, the relations that its rows come from.
     pub sources: Vec<String>,

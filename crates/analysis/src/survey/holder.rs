@@ -9,6 +9,7 @@ use pgverdict_policy::{Access, Authorization, DatabasePolicy, FactorId, Object, 
 use super::entitlement::one_line;
 use super::{Entitlement, Kind, Provenance, Survey, Withheld};
 use crate::names;
+use crate::rules::Rule;
 
 pub(super) struct Holder<'a> {
     survey: &'a Survey<'a>,
@@ -63,7 +64,9 @@ impl<'a> Holder<'a> {
                 let view = self.policy.view(*id)?;
                 let kind = if view.path.is_some() { Kind::Permission } else { Kind::AuthorizationView };
                 let mut entitlement = Entitlement::new(kind, quote_identifier(&view.name), Access::Select);
-                entitlement.definition = Some(one_line(&view.text));
+                let rule = view.path.as_ref().and_then(Rule::of_permission);
+                entitlement.definition =
+                    Some(rule.map_or_else(|| one_line(&view.text), |it| it.describe(catalog).to_string()));
                 let sources = self.survey.sources.get(object)?;
                 for table in sources.relations.iter().filter_map(|&id| catalog.relation(id)) {
                     let mut shown =

@@ -18,7 +18,7 @@ pub(super) fn entitlements(all: &[Entitlement]) -> Vec<String> {
 fn entitlement(entitlement: &Entitlement) -> Vec<String> {
     let mut notes = Vec::new();
     if entitlement.kind != Kind::WriteRule {
-        notes.extend(entitlement.definition.iter().map(|definition| format!("AS {definition}")));
+        notes.extend(entitlement.definition.clone());
     }
     if entitlement.kind == Kind::View && !entitlement.sources.is_empty() {
         let relation = if entitlement.inferred { "inferred from" } else { "a view of" };
@@ -71,7 +71,7 @@ fn changes(change: &Change) -> Vec<String> {
     {
         let sign = styled(style, sign);
         lines.extend(rights.iter().map(|right| match &right.definition {
-            Some(definition) if right.kind != Kind::WriteRule => format!("{sign} {right} AS {definition}"),
+            Some(definition) if right.kind != Kind::WriteRule => format!("{sign} {right}: {definition}"),
             _ if right.inferred => format!("{sign} {right}, from its sources"),
             _ => format!("{sign} {right}"),
         }));

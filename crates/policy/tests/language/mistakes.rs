@@ -88,6 +88,17 @@ fn a_rendered_mistake_has_its_file_line_and_underline() {
 }
 
 #[test]
+fn a_character_that_only_looks_right_is_named() {
+    for (text, said) in [
+        ("CREATE\u{A0}ROLE r", "U+00A0, a no-break"),
+        ("GRANT SELECT ON people\u{200B} TO sam", "U+200B, an invisible"),
+        ("CREATE AUTHORIZATION VIEW v AS SELECT id FROM people WHERE name = ‘a’", "U+2018, a curly quote"),
+    ] {
+        assert!(errors(text)[0].render().contains(said), "{text}");
+    }
+}
+
+#[test]
 fn with_several_databases_a_name_needs_use_or_its_database() {
     let compile = |text| compile_on(&databases(&contents(), &["a", "b"]), text, Missing::Fail);
     assert_eq!(
