@@ -99,7 +99,7 @@ impl Binder<'_> {
             return Ok(());
         }
         let name = match arguments.first().filter(|_| call.names.is_empty()).map(|name| &name.expr) {
-            Some(Expr { kind: ExprKind::Value(value), ty: Some(TypeId::TEXT), .. }) => {
+            Some(Expr { kind: ExprKind::Value(value), ty: Some(TypeId::TEXT | TypeId::VARCHAR), .. }) => {
                 self.pin(&Literal { value: value.clone(), kind: TokenKind::String })
             }
             _ => None,

@@ -104,7 +104,7 @@ impl Scan {
         while let Some(Lexeme { kind, span }) = lexer.next()? {
             let raw = text.get(span.start..span.end).unwrap_or_default();
             match (kind, raw) {
-                (TokenKind::Word, _) => self.shapes.extend(raw.iter().map(u8::to_ascii_lowercase)),
+                (TokenKind::Word, _) => self.push_word(text, span),
                 (TokenKind::Punctuation, b";") if depth == 0 => {
                     in_body = continues_routine(self.shapes.get(first_byte..).unwrap_or_default(), in_body);
                     if !in_body {
@@ -143,6 +143,19 @@ impl Scan {
             self.statements.push(Extent { span, shape, slots });
         }
         Ok(())
+    }
+
+    /// Folding a block of fixed size and dropping the excess takes a few vector instructions, and no loop.
+    #[inline]
+    fn push_word(&mut self, text: &[u8], Span { start, end }: Span) {
+        let length = self.shapes.len() + end - start;
+        match text.get(start..).and_then(<[u8]>::first_chunk::<16>) {
+            Some(block) if end - start <= block.len() => {
+                self.shapes.extend_from_slice(&block.map(|byte| byte.to_ascii_lowercase()));
+                self.shapes.truncate(length);
+            }
+            _ => self.shapes.extend(text.get(start..end).unwrap_or_default().iter().map(u8::to_ascii_lowercase)),
+        }
     }
 
     /// Takes what follows as one slot, if it is two or more literals of one class and then `closer`.
