@@ -77,3 +77,21 @@ async fn schema_changes_are_followed() {
     assert!(reload(&proxy), "an unchanged policy that names a dropped table still reloads");
     assert_eq!(rows(&alice, ALLOWED).await, ["one"]);
 }
+
+#[tokio::test]
+async fn the_limits_of_a_proof_follow_a_reload() {
+    let proxy = project().serve();
+    let web = proxy.connect("web").await;
+    rows(&web, "SET pgverdict.user_id = 1").await;
+    let flat = "SELECT a.id FROM notes a JOIN notes b USING (owner) WHERE owner = 1";
+    let nested = format!("{}SELECT 1{}", "SELECT (".repeat(20), ")".repeat(20));
+    for (limit, sql) in [("nesting = 20", nested.as_str()), ("proof_steps = 1", flat)] {
+        assert_eq!(rows(&web, sql).await, ["1"]);
+        let original = proxy.read("pgverdict.toml");
+        proxy.write("pgverdict.toml", format!("{original}[limits]\n{limit}"));
+        assert!(reload(&proxy));
+        assert_eq!(&error(&web, sql).await.code().code()[..2], "54", "{limit}");
+        proxy.write("pgverdict.toml", original);
+        assert!(reload(&proxy));
+    }
+}

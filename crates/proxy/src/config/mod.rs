@@ -187,7 +187,12 @@ impl Config {
 
 /// The parser quotes the line, which may hold a password, and the message may reach a log.
 fn syntax_error(report: &str) -> String {
-    let quotes_source =
-        |line: &&str| line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|');
-    report.lines().filter(|line| !line.is_empty() && !quotes_source(line)).collect::<Vec<_>>().join(": ")
+    let (quoted, mut said): (Vec<_>, Vec<_>) = report
+        .lines()
+        .filter(|line| !line.is_empty())
+        .partition(|line| line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|'));
+    if quoted.iter().any(|line| line.contains(['\u{a0}', '\u{200b}', '\u{202f}', '‘', '’', '“', '”'])) {
+        said.push("the line has a no-break or invisible space, or a curly quote, which TOML does not accept");
+    }
+    said.join(": ")
 }

@@ -33,6 +33,8 @@ fn mistakes_name_the_key_and_the_way_out() {
         ("[databases.x]\nlisten = 'a:1'", "the keys here are url"),
         ("[databases.x]", "`databases.x.url` is missing"),
         ("listen = '6543'", "neither HOST:PORT nor a path"),
+        ("workers\u{a0}= 1", "no-break"),
+        ("auth_file = “users.txt”", "curly quote"),
         ("workers = 0", "above 0"),
         ("[limits]\ncache_bytes = '1 parsec'", "must be a size"),
         ("[audit]\nfile = 'a'\nverdicts = 'some'", "\"all\" or \"deny\""),
