@@ -8,7 +8,9 @@
 //! - `wire`: a client of raw messages.
 //! - `python`: the tests' Python, and the Django application.
 //! - `judge`: an engine in the test's own process.
+//! - `allocator`: counting what a thread allocates.
 
+mod allocator;
 mod client;
 mod database;
 mod judge;
@@ -18,9 +20,10 @@ mod proxy;
 mod python;
 mod wire;
 
+pub use allocator::{Counting, Heap};
 pub use client::{block_on, connect, error, rows, try_connect};
 pub use database::Database;
-pub use judge::Judge;
+pub use judge::{Judge, Session};
 pub use pgverdict::throwaway::{Account, Cluster};
 pub use process::{Outcome, Server, eventually, free_port, pg_client, pgverdict, run, run_with_input};
 pub use project::{PASSWORD, Project, verifier};

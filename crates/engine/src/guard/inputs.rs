@@ -47,6 +47,13 @@ impl Constant {
         Arc::new(Self { verbatim, ..self.clone() })
     }
 
+    /// The other truth value, if it is the policy's `true` or `false`.
+    pub(crate) fn flipped(&self) -> Option<Arc<Self>> {
+        let Origin::Text(text) = &self.origin else { return None };
+        let (_, other) = [("true", "false"), ("false", "true")].into_iter().find(|(this, _)| **this == **text)?;
+        (self.ty == Some(TypeId::BOOL)).then(|| Arc::new(Self { origin: Origin::Text(other.into()), ..self.clone() }))
+    }
+
     /// Whether it is the same in every execution, so that a guard need not test it.
     pub(super) fn is_fixed(&self) -> bool {
         matches!(self.origin, Origin::Text(_))

@@ -239,11 +239,15 @@ impl Cond {
         Some(match self {
             Self::And(conds) => Self::or(all(conds)?),
             Self::Or(conds) => Self::and(all(conds)?),
-            Self::Compare(a, op, b) => Self::or([
-                Self::Compare(a.clone(), opposite(*op), b.clone()),
-                Self::Null(a.clone()),
-                Self::Null(b.clone()),
-            ]),
+            Self::Compare(a, op, b) => {
+                let flipped =
+                    if let (Comparison::Eq, Term::Constant(truth)) = (op, b) { truth.flipped() } else { None };
+                let fails = match flipped {
+                    Some(other) => Self::Compare(a.clone(), Comparison::Eq, Term::Constant(other)),
+                    None => Self::Compare(a.clone(), opposite(*op), b.clone()),
+                };
+                Self::or([fails, Self::Null(a.clone()), Self::Null(b.clone())])
+            }
             Self::Null(term) => Self::NotNull(term.clone()),
             Self::NotNull(term) => Self::Null(term.clone()),
             _ => return None,

@@ -14,6 +14,9 @@ use super::{Atom, Cond, Node, Pattern, Symbol, Table, Tables, Term, Var};
 use crate::guard::{Oracle, Origin};
 use crate::lower::Subquery;
 
+/// How many times the chase goes round a cycle of foreign keys.
+const MOST_LAPS: usize = 2;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
     Here,
@@ -30,6 +33,8 @@ pub(crate) struct Row {
     pub(crate) values: Rc<[Node]>,
     /// For a row `There`: the row `Here` in whose place a view showed it.
     pub(crate) counterpart: Option<RowId>,
+    /// The tables of the rows whose foreign keys led to it.
+    lineage: SmallVec<[RelationId; 4]>,
     /// Itself, unless a key showed it to be an earlier row.
     same_as: RowId,
     /// What comparisons see of each column of each key.
@@ -169,7 +174,15 @@ impl<'a> World<'a> {
             table.fields.iter().map(|field| self.facts.fresh(field.not_null, field.integer)).collect();
         let keys = table.keys.iter().map(|key| key.iter().map(|&column| self.class(table, &values, column)).collect());
         let (keys, id) = (keys.collect(), RowId(self.rows.len()));
-        self.rows.push(Row { table: table.clone(), side, values, counterpart: None, same_as: id, keys });
+        self.rows.push(Row {
+            table: table.clone(),
+            side,
+            values,
+            counterpart: None,
+            lineage: SmallVec::new(),
+            same_as: id,
+            keys,
+        });
         id
     }
 
@@ -233,7 +246,7 @@ impl<'a> World<'a> {
             let mut distinct: Vec<RowId> = Vec::new();
             for id in (0..self.rows.len()).map(RowId) {
                 let row = &self.rows[id.0];
-                if row.same_as != id || row.keys.is_empty() || !self.facts.oracle.spend(distinct.len() / 4 + 1) {
+                if row.same_as != id || row.keys.is_empty() || !self.facts.oracle.spend(distinct.len() / 2 + 2) {
                     continue;
                 }
                 match distinct.iter().find(|earlier| self.have_one_key(&self.rows[earlier.0], row)) {
@@ -271,7 +284,9 @@ impl<'a> World<'a> {
         let children: Vec<Row> = self.rows().map(|(_, row)| row.clone()).collect();
         for child in children {
             for reference in child.table.references.iter().filter(|reference| wanted(reference.target, child.side)) {
-                let Some(target) = tables.get(reference.target) else { continue };
+                let laps =
+                    child.lineage.iter().chain([&child.table.id]).filter(|&&table| table == reference.target).count();
+                let Some(target) = tables.get(reference.target).filter(|_| laps <= MOST_LAPS) else { continue };
                 let key: SmallVec<[(Node, usize); 2]> = reference
                     .columns
                     .iter()
@@ -280,6 +295,7 @@ impl<'a> World<'a> {
                 if key.iter().all(|&(node, _)| self.facts.is_not_null(node)) && !self.has_row(target, child.side, &key)
                 {
                     let parent = self.add_row(target, child.side);
+                    self.rows[parent.0].lineage = child.lineage.iter().copied().chain([child.table.id]).collect();
                     let values = self.rows[parent.0].values.clone();
                     for (node, column) in key {
                         let class = self.class(target, &values, column);

@@ -17,6 +17,8 @@ use crate::lower::Subquery;
 
 /// How many foreign keys or constraints in a row the chase follows.
 const CHASE_ROUNDS: usize = 12;
+/// In how many of them one constraint may add rows. It could go on for ever.
+const CONSTRAINT_ROUNDS: usize = 2;
 /// Up to this many applicable views, the proof is repeated to learn which of them it needs.
 const FEW_VIEWS: usize = 8;
 
@@ -31,7 +33,8 @@ pub(super) struct Scene<'a> {
     pub(super) instances: Vec<Instance>,
     /// Values that the subject has, and so can supply to an access pattern.
     supplied: Vec<Node>,
-    constraints: Vec<Arc<str>>,
+    /// Each constraint, once for each round and side in which it added something.
+    constraints: Vec<(Arc<str>, Side)>,
 }
 
 /// One row of a view, with the rows behind it in each database.
@@ -255,15 +258,18 @@ impl<'a> Prover<'a> {
                 matches.push(binding.clone());
                 false
             };
-            if useful {
+            let used = (constraint.name.clone(), side);
+            if useful && scene.constraints.iter().filter(|earlier| **earlier == used).count() < CONSTRAINT_ROUNDS {
                 scene.world.search(&constraint.premise, &mut Binding::default(), side, &mut collect);
             }
+            let mut added = false;
             for mut binding in matches {
                 if !scene.world.holds(&constraint.conclusion, &mut binding, side) {
                     scene.world.assume(&constraint.conclusion, &mut binding, side);
-                    scene.constraints.push(constraint.name.clone());
+                    added = true;
                 }
             }
+            scene.constraints.extend(added.then_some(used));
         }
         scene.world.close();
         scene.world.row_count() > before
@@ -306,7 +312,8 @@ impl<'a> Prover<'a> {
             return proof;
         }
         self.step(proof, |proof| {
-            let mut constraints = scene.constraints.clone();
+            let mut constraints: Vec<_> = scene.constraints.iter().map(|(name, _)| name).collect();
+            constraints.sort_unstable();
             constraints.dedup();
             crate::reason::covered(self.grants.catalog(), &goal.body.atoms, &proof.permissions, &constraints)
         })
