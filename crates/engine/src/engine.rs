@@ -291,9 +291,9 @@ impl Engine {
             oracle: &oracle,
             limits: self.limits,
             explain,
+            preparing: request.preparing,
         };
-        let outcome =
-            case.judge(&bound, !request.preparing).map_err(|denial| denial.refusal(self.catalog(), &inputs))?;
+        let outcome = case.judge(&bound).map_err(|denial| denial.refusal(self.catalog(), &inputs))?;
         let parameters = if request.preparing { bound.parameters.clone() } else { Vec::new() };
         Ok(Variant { guard: oracle.into_guard(), outcome, parameters })
     }

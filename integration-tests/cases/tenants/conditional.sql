@@ -33,3 +33,9 @@ UPDATE remark SET project = 102 WHERE id = 1;
 UPDATE remark SET project = 101 WHERE id = 2;
 -- allow a delete of a batch
 DELETE FROM remark WHERE project IN (101, 103);
+
+-- as closer
+-- allow a rule that tests a row, which another probe finds visible
+UPDATE task SET state = 'done' WHERE id = 101;
+-- deny a hidden row, though it meets the rule
+UPDATE task SET state = 'done' WHERE id = 102;

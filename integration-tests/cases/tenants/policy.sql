@@ -19,3 +19,8 @@ CREATE AUTHORIZATION VIEW north AS SELECT flagged FROM vote WHERE district = 1;
 CREATE AUTHORIZATION VIEW choices AS SELECT choice, flagged FROM vote;
 GRANT SELECT ON north, choices TO teller;
 GRANT UPDATE (flagged) ON vote TO teller;
+
+CREATE USER closer WITH (tenant = 7);
+CREATE AUTHORIZATION VIEW open_tasks AS SELECT id, state FROM tasks WHERE project IN (SELECT id FROM projects);
+GRANT SELECT ON tasks, open_tasks TO closer;
+AUTHORIZE UPDATE ON task (state) WHERE old.state = 'open' TO closer;

@@ -118,7 +118,7 @@ impl Writer<'_> {
         match cond {
             Cond::And(conds) => self.parenthesized(|writer| writer.conds(conds, " AND ", "true")),
             Cond::Or(conds) => self.parenthesized(|writer| writer.conds(conds, " OR ", "false")),
-            Cond::Either(ways) => self.cond(&ways[0]),
+            Cond::Either(ways) => self.cond(ways.first()?),
             Cond::Compare(a, op, b) => self.compared(a, *op).and_then(|()| self.term(b)),
             Cond::Same(a, b) => {
                 let both_null = Cond::and([Cond::Null(a.clone()), Cond::Null(b.clone())]);

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use pgverdict_catalog::RelationId;
 use pgverdict_policy::{Access, Constraint, DatabasePolicy, Diagnostic, WriteRule};
-use pgverdict_sql::tree::Comparison;
+use pgverdict_sql::tree::{Comparison, Expr, ExprKind};
+use pgverdict_sql::walk::{self, Visitor};
 use pgverdict_sql::{EITHER_ROW, NEW_ROW, OLD_ROW, Span};
 
 use super::{Compiler, view};
@@ -90,14 +91,31 @@ fn lower_rule<'a>(rule: &'a WriteRule, old: &Atom, new: &Atom, lowerer: &mut Low
         Access::Delete => &[old],
         _ => &[old, new],
     };
+    lowerer.alias(OLD_ROW, old);
+    lowerer.alias(NEW_ROW, new);
+    let conjuncts = rule.condition.iter().flat_map(|condition| match &condition.kind {
+        ExprKind::And(conjuncts) => conjuncts.as_slice(),
+        _ => std::slice::from_ref(condition),
+    });
     let mut conds = Vec::new();
-    for row in rows {
-        lowerer.alias(OLD_ROW, old);
-        lowerer.alias(NEW_ROW, new);
-        lowerer.alias(EITHER_ROW, row);
-        lowerer.conjuncts(rule.condition.as_ref(), &mut conds);
+    for conjunct in conjuncts {
+        let mut finder = Unqualified(false);
+        walk::expr(conjunct, &mut finder);
+        for row in rows.iter().take(if finder.0 { rows.len() } else { 1 }) {
+            lowerer.alias(EITHER_ROW, row);
+            lowerer.conjuncts(Some(conjunct), &mut conds);
+        }
     }
     conds
+}
+
+/// Finds a column that is qualified by neither `old` nor `new`.
+struct Unqualified(bool);
+
+impl Visitor<'_> for Unqualified {
+    fn expr(&mut self, expr: &Expr) {
+        self.0 |= matches!(expr.kind, ExprKind::Column { source: EITHER_ROW, .. } | ExprKind::SystemColumn { .. });
+    }
 }
 
 fn lower_constraint<'a>(

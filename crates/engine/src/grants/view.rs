@@ -82,7 +82,7 @@ pub(super) fn forms(name: &Arc<str>, plan: &Plan, lowerer: &mut Lowerer<'_>) -> 
     let (count, access): (_, Vec<Var>) = (forms.len(), lowerer.access.iter().map(|&(_, var)| var).collect());
     let named = |form| View { name: name.clone(), parameters: lowerer.parameters.clone(), ..form };
     let forms: Vec<View> = forms.into_iter().filter_map(|form| with_access(form, &access)).map(named).collect();
-    let opaque = |form: &View| form.pattern.conds.iter().any(|cond| is_beyond_proof(cond));
+    let opaque = |form: &View| form.pattern.conds.iter().any(is_beyond_proof);
     let lost = lost
         .or((forms.len() < count).then_some("a $$ parameter that no condition equates with a column"))
         .or(forms.iter().any(opaque).then_some("a condition on a subquery that is not a plain lookup, IN or EXISTS"));

@@ -51,7 +51,12 @@ impl Constant {
     pub(crate) fn flipped(&self) -> Option<Arc<Self>> {
         let Origin::Text(text) = &self.origin else { return None };
         let (_, other) = [("true", "false"), ("false", "true")].into_iter().find(|(this, _)| **this == **text)?;
-        (self.ty == Some(TypeId::BOOL)).then(|| Arc::new(Self { origin: Origin::Text(other.into()), ..self.clone() }))
+        (self.ty == Some(TypeId::BOOL)).then(|| self.with_text(other))
+    }
+
+    /// A fixed value of its type.
+    pub(super) fn with_text(&self, text: &str) -> Arc<Self> {
+        Arc::new(Self { origin: Origin::Text(text.into()), ..self.clone() })
     }
 
     /// Whether it is the same in every execution, so that a guard need not test it.

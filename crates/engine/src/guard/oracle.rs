@@ -56,6 +56,13 @@ impl<'a> Oracle<'a> {
         self.record.borrow_mut().guard.0.push((test, true));
     }
 
+    /// The value's text, on which the verdict then depends.
+    pub(crate) fn reveal(&self, constant: Constant) -> Option<String> {
+        let text = self.inputs.read(&constant, &[]).and_then(|value| value.to_text());
+        let (value, constant) = (text.as_deref().map(|text| constant.with_text(text)), Arc::new(constant));
+        text.filter(|_| value.is_some_and(|value| self.test(Test::Identical(constant, value))))
+    }
+
     /// Proves something of each member of a list. `prove` gets the depth of [`Origin::Member`](super::Origin::Member),
     /// and runs once for each kind of member: those that pass the same tests share a proof.
     pub(crate) fn for_each<T, E>(

@@ -220,7 +220,7 @@ impl Cond {
     pub(crate) fn as_existence(&self) -> Option<&Pattern> {
         match self {
             Self::Exists(pattern) => Some(pattern),
-            Self::Either(ways) => ways[0].as_existence(),
+            Self::Either(ways) => ways.first()?.as_existence(),
             _ => None,
         }
     }
@@ -265,7 +265,7 @@ impl Cond {
             Self::NotExists(pattern) => Self::NotExists(within(pattern)?),
             Self::And(conds) => Self::and(all(conds)?),
             Self::Or(conds) => Self::or(all(conds)?),
-            Self::Either(ways) => ways[0].map(map)?,
+            Self::Either(ways) => ways.first()?.map(map)?,
             Self::Compare(a, op, b) => Self::Compare(map(a)?, *op, map(b)?),
             Self::Same(a, b) => Self::Same(map(a)?, map(b)?),
             Self::Null(term) => Self::Null(map(term)?),

@@ -374,7 +374,7 @@ pub(super) fn carries_over(world: &World<'_>, cond: &Cond, here: &Binding, there
         let mut settled = true;
         match cond {
             Cond::And(conds) | Cond::Or(conds) => return conds.iter().all(|cond| is_settled(world, cond)),
-            Cond::Either(ways) => return is_settled(world, &ways[1]),
+            Cond::Either(ways) => return ways.last().is_some_and(|result| is_settled(world, result)),
             Cond::Exists(_) | Cond::NotExists(_) => return false,
             _ => cond.each_term(&mut |term| term.each_subquery(&mut |subquery| settled &= world.is_settled(subquery))),
         }

@@ -71,7 +71,7 @@ impl<'a> Prover<'a> {
                         && (left.len() < lacking.len() || goal.must.as_ref().is_some_and(|must| must.rules.len() > 1))
                 };
                 let fact = (outcome.as_ref().map_or_else(advances, |_| true))
-                    .then(|| self.fact(&candidate, sql.clone()))
+                    .then(|| self.fact(&candidate, sql.clone(), goal.must.is_some()))
                     .flatten();
                 tried.push((sql, fact.is_some()));
                 match (fact, outcome) {
@@ -95,10 +95,12 @@ impl<'a> Prover<'a> {
         found.into_iter().map(|(_, proof)| Ok(proof)).reduce(|first, second| either(first, || second))?.ok()
     }
 
-    /// The candidate as evidence, if the subject could ask for it themselves.
-    fn fact(&self, candidate: &Pattern, sql: Sql) -> Option<Proof> {
-        let allowed = self.goal(&Goal { body: candidate.clone(), ..Goal::default() }).ok()?;
-        let proof = Proof { evidence: Evidence::Fact(sql.into()), ..allowed };
+    /// The candidate as evidence, if the subject could ask for it themselves. A rule's condition on a row may be
+    /// theirs to ask only once another probe has found the row to be visible; the evidence is then both.
+    fn fact(&self, candidate: &Pattern, sql: Sql, of_rule: bool) -> Option<Proof> {
+        let allowed =
+            self.with_probes(of_rule, || self.goal(&Goal { body: candidate.clone(), ..Goal::default() })).ok()?;
+        let proof = Proof { evidence: allowed.evidence.and(Evidence::Fact(sql.into())), ..allowed };
         Some(self.step(proof, |_| crate::reason::probed(self.grants.catalog(), &candidate.atoms)))
     }
 

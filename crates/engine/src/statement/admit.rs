@@ -10,7 +10,7 @@ use pgverdict_sql::{Mode, Span, TokenKind, Tokens};
 
 use super::Case;
 use super::usage::{Occurrence, Usage, of_view};
-use crate::guard::Test;
+use crate::guard::{Constant, Origin, Test};
 use crate::lower::Treatment;
 use crate::reason::{Denial, Reason};
 
@@ -225,6 +225,8 @@ impl<'a> Case<'a> {
             };
             let excused = match function.filter(|function| function.is_builtin()).map(|function| function.name.as_str())
             {
+                // Its argument may be a bind parameter.
+                Some("current_setting") if self.preparing => true,
                 Some("current_setting") => argument().is_some_and(|name| is_public_setting(&name, catalog)),
                 Some("nextval") => sequence(&[Access::Insert, Access::Update]),
                 Some("currval") => sequence(&[Access::Select, Access::Insert]),
@@ -263,7 +265,7 @@ impl<'a> Case<'a> {
             && self.pinned_text(right).is_some_and(|name| is_public_setting(&name, self.grants.catalog()))
     }
 
-    /// The text of a literal. The verdict then holds only for that text.
+    /// The text of a literal or a bind parameter. The verdict then holds only for that text.
     fn pinned_text(&self, expr: &Expr) -> Option<String> {
         match &expr.kind {
             ExprKind::Value(Value::Slot { slot, negated: false }) => {
@@ -271,6 +273,10 @@ impl<'a> Case<'a> {
                 self.inputs.literal(*slot).map(String::from)
             }
             ExprKind::Value(Value::Constant(text)) => Some(text.to_string()),
+            ExprKind::Value(Value::Parameter(index)) => {
+                self.oracle.reveal(Constant::new(Origin::Parameter(*index), expr.ty, self.grants.catalog()))
+            }
+            ExprKind::Call(call) if call.callee.preserves_value => self.pinned_text(call.arguments.first()?),
             _ => None,
         }
     }

@@ -36,7 +36,7 @@ impl Prover<'_> {
         match (failure.gap, failure.shortfall) {
             _ if self.mode.unrestricted => Reason::Estimates(table).at(atom.span),
             (Gap::Exposed(call), _) => Reason::Exposed(table, call.name.clone()).at(call.span),
-            (Gap::Counts, _) => Reason::Counts(table).at(atom.span),
+            (Gap::Counts, Some(shortfall)) if !shortfall.applied.is_empty() => Reason::Counts(table).at(atom.span),
             (_, None) => Reason::Rows(table).at(atom.span),
             (_, Some(shortfall)) => {
                 let is_join =

@@ -43,6 +43,8 @@ pub(crate) struct Case<'a> {
     pub(crate) oracle: &'a Oracle<'a>,
     pub(crate) limits: Limits,
     pub(crate) explain: bool,
+    /// Only what does not depend on bind parameters is to be checked.
+    pub(crate) preparing: bool,
 }
 
 /// An allowed statement, for all values that pass the proof's guard.
@@ -63,8 +65,7 @@ pub(crate) struct Outcome {
 }
 
 impl<'a> Case<'a> {
-    /// With `prove` unset, makes only the checks that do not depend on bind parameters.
-    pub(crate) fn judge(&self, bound: &'a Bound, prove: bool) -> Result<Outcome, Denial> {
+    pub(crate) fn judge(&self, bound: &'a Bound) -> Result<Outcome, Denial> {
         bound.pinned.iter().for_each(|&slot| self.oracle.pin(slot));
         let (statement, unrestricted) = match &bound.statement {
             Statement::Explain { analyze: _, statement } => (&**statement, true),
@@ -104,7 +105,7 @@ impl<'a> Case<'a> {
                 prover.hidden_column(table, column, span)
             });
         }
-        if prove {
+        if !self.preparing {
             let (proof, doubt) = self.prove(statement, query, &prover, outright)?;
             outcome.permissions = proof.permissions.iter().map(ToString::to_string).collect();
             outcome.doubt = doubt.map(|doubt| Denial { span: None, ..doubt });
@@ -180,7 +181,10 @@ impl<'a> Case<'a> {
 
     fn expansion(&self, bound: &Bound, statement: &Statement) -> Option<Expansion> {
         let catalog = self.grants.catalog();
-        let may_grow = |&table: &RelationId| catalog.relation(table).is_none_or(|relation| !relation.is_system());
+        let may_grow = |&table: &RelationId| {
+            catalog.relation(table).is_none_or(|relation| !relation.is_system())
+                && !self.rights.has_whole(table, Access::Select)
+        };
         let relations: Vec<RelationId> = bound.expanded.iter().copied().filter(may_grow).collect();
         let width = match statement {
             _ if bound.expands_inside || matches!(bound.statement, Statement::Explain { .. }) => None,

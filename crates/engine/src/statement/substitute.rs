@@ -6,7 +6,11 @@ use pgverdict_sql::tree::{NamedViewId, SourceKind, Value};
 
 use super::{Case, Usage};
 use crate::guard::{Constant, Origin};
+use crate::lower::width;
 use crate::reason::{Denial, Reason};
+
+/// Views that name views could make the text grow without bound.
+const INNER_VIEW_STEPS: usize = 10_000;
 
 impl Case<'_> {
     pub(super) fn substitute(&self, usage: &Usage<'_>) -> Result<Option<String>, Denial> {
@@ -48,6 +52,10 @@ impl Case<'_> {
             let read = self.inputs.read(&Constant::new(origin, ty, catalog), &[]).and_then(|value| value.to_text());
             Some(print::literal(read.as_deref().unwrap_or(text)))
         };
-        print::query(&policy.view(id)?.query, catalog, true, &mut write).ok()
+        let inner = |id| {
+            let text = self.oracle.spend(INNER_VIEW_STEPS).then(|| self.definition(id))??;
+            Some((text, width(&policy.view(id)?.query)))
+        };
+        print::query_with_views(&policy.view(id)?.query, catalog, true, &mut write, &inner).ok()
     }
 }

@@ -8,7 +8,7 @@ use pgverdict_catalog::{Catalog, Relation, TypeId, quote_identifier};
 
 use crate::Error;
 use crate::resolve::UNPRINTABLE;
-use crate::tree::{CteId, Query, SourceId, Value};
+use crate::tree::{CteId, NamedViewId, Query, SourceId, Value};
 
 /// A few forms print an operand twice, so nesting them could make the text grow without bound.
 const MAX_LENGTH: usize = 1 << 24;
@@ -16,13 +16,27 @@ const MAX_LENGTH: usize = 1 << 24;
 /// Writes the SQL for a constant of the given type. A slot that holds a list is asked for as an array.
 pub type WriteValue<'a> = dyn FnMut(&Value, Option<TypeId>) -> Option<String> + 'a;
 
+pub type WriteView<'a> = dyn Fn(NamedViewId) -> Option<(String, usize)> + 'a;
+
 /// Sources and CTEs are named by the order of their appearance, so two queries that differ only in their aliases print
 /// alike. Outputs keep their names if `names` is set. Fails on what cannot be printed faithfully.
 ///
 /// `value` writes a literal or a parameter; the printer adds the cast to its type. It is asked once for each.
 pub fn query(query: &Query, catalog: &Catalog, names: bool, value: &mut WriteValue<'_>) -> Result<String, Error> {
+    query_with_views(query, catalog, names, value, &|_| None)
+}
+
+/// As [`query`], for one that may name authorization views. `view` gives the text and the width of each.
+pub fn query_with_views(
+    query: &Query,
+    catalog: &Catalog,
+    names: bool,
+    value: &mut WriteValue<'_>,
+    view: &WriteView<'_>,
+) -> Result<String, Error> {
     let mut printer = Printer {
         catalog,
+        view,
         value,
         out: String::new(),
         sources: HashMap::default(),
@@ -49,6 +63,7 @@ pub fn literal(text: &str) -> String {
 struct Printer<'a, 'w> {
     catalog: &'a Catalog,
     value: &'a mut WriteValue<'w>,
+    view: &'a WriteView<'a>,
     out: String,
     /// The number in each source's alias, and its columns.
     sources: HashMap<SourceId, (usize, Shape<'a>)>,

@@ -201,9 +201,11 @@ impl<'a> Printer<'a, '_> {
                 self.list("ROWS FROM (", calls, ", ", Self::table_function)?;
                 self.push(if *ordinality { ") WITH ORDINALITY" } else { ")" })?;
             }
-            (SourceKind::Table(_) | SourceKind::NamedView { .. }, _) => {
-                return Err(unprintable("an authorization view"));
+            (SourceKind::NamedView { view, .. }, _) => {
+                let (text, _) = (self.view)(*view).ok_or_else(|| unprintable("an authorization view"))?;
+                self.enclosed("(", |printer| printer.push(&text), ")")?;
             }
+            (SourceKind::Table(_), Shape::Numbered(_)) => return Err(unprintable("an unknown table")),
         }
         self.alias(source.id)
     }
@@ -226,7 +228,7 @@ impl<'a> Printer<'a, '_> {
             SourceKind::Query(query) => Some(Shape::Numbered(width(query))),
             SourceKind::Cte(id) => self.ctes.get(id).map(|&(_, width)| Shape::Numbered(width)),
             SourceKind::Functions { columns, .. } => Some(Shape::Numbered(*columns)),
-            SourceKind::NamedView { .. } => None,
+            SourceKind::NamedView { view, .. } => (self.view)(*view).map(|(_, width)| Shape::Numbered(width)),
         };
         shape.ok_or_else(|| unprintable(&format!("\"{}\", which is defined elsewhere,", source.name)))
     }
