@@ -32,7 +32,7 @@ impl Judge<'_> {
             self.check_effect(effect, standing)?;
             secret::check_effect(effect, effects, ruling.keyword, self.caller)?;
             if self.caller.pooled {
-                check_pooled(effect)?;
+                check_pooled(effect, permit.unchecked())?;
             }
         }
         check_identity(effects, standing.values.token.is_some()).map(drop)
@@ -103,10 +103,13 @@ pub(super) fn check_identity(effects: &[Effect], mut token: bool) -> Result<bool
 }
 
 /// Behind a pooler, what outlives the transaction would be left to another client.
-fn check_pooled(effect: &Effect) -> Result<(), Refusal> {
+fn check_pooled(effect: &Effect, unchecked: bool) -> Result<(), Refusal> {
     let (what, hint) = match effect {
         Effect::Set { name, value: Some(_), local: false, .. } if name == "search_path" => {
             ("a search_path for the whole session", "Use SET LOCAL in a transaction.")
+        }
+        Effect::Set { value: Some(_), local: false, .. } if unchecked => {
+            ("an administrator's setting for the whole session", "Use SET LOCAL in a transaction.")
         }
         Effect::Prepare { .. } => ("PREPARE", "Let the driver prepare the statement."),
         Effect::Declare { hold: true, .. } => {

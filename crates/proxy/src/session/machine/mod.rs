@@ -5,6 +5,7 @@
 //!
 //! - `requests`, `simple`, `extended`, `execution`: the client's messages.
 //! - `own`: the proxy's own statements: denials, probes and the survey.
+//! - `reported`: the settings that the server tells of.
 //! - `expansion`: columns added under a `*`.
 //! - `errors`: what the client sees of the server's errors.
 //! - `audit`, `listing`: the audit log, and `SHOW pgverdict.permissions`.
@@ -18,6 +19,7 @@ mod extended;
 mod listing;
 mod own;
 mod replies;
+mod reported;
 mod requests;
 mod simple;
 
@@ -25,12 +27,11 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use pgverdict_engine::{Memo, Refusal};
-use pgverdict_sql::Scan;
-use pgverdict_sql::value::Encoding;
+use pgverdict_sql::value::{Encoding, Locale};
 
 use self::expect::Expect;
 use self::own::{OwnStatements, Survey};
-use self::replies::Reported;
+use self::reported::Reported;
 use super::judge::{Delay, Effort, Judge, Objects};
 use super::state::{Caller, Settings, Standing, Undecided, Values};
 use super::wire::write;
@@ -128,7 +129,6 @@ pub(super) struct Machine {
     survey: Survey,
     own: OwnStatements,
     memo: Memo,
-    scan: Scan,
     effort: Effort,
     zoned_until: Option<u64>,
     /// A refused statement has been forwarded, so there may be portals that were never judged.
@@ -162,10 +162,16 @@ impl Machine {
         let mut reported = Reported::default();
         login.reported.iter().for_each(|(name, value)| reported.note(name, value.as_bytes()));
         values.locale = reported.locale;
+        if login.pooled {
+            // A reset returns to what the pooler logged in with.
+            let encoding = Encoding::named(&host.engine().catalog().contents().encoding);
+            values.locale = Locale { encoding: encoding.unwrap_or(values.locale.encoding), utc: false };
+        }
         let (user, upstream_user) = (login.user, login.upstream_user);
         let caller =
             Caller { user, roles: Vec::new(), address: login.client_addr, upstream_user, pooled: login.pooled };
-        let settings = Settings::new(values);
+        let mut settings = Settings::new(values);
+        settings.correct(|values| values.locale = reported.locale);
         let standing =
             Standing::new(&caller, settings.current(), host.engine(), &|token| host.verify_token(token), None)?;
         let mut machine = Box::new(Self {
@@ -180,7 +186,6 @@ impl Machine {
             survey: Survey::default(),
             own: OwnStatements::default(),
             memo: Memo::default(),
-            scan: Scan::default(),
             effort: Effort::Cached,
             zoned_until: None,
             has_observed: false,
@@ -284,8 +289,7 @@ impl Machine {
             zoned_until: self.zoned_until,
             trusts_portals: trusts_portals(&self.caller, &self.host, self.has_observed),
         };
-        let (standing, names, settings, scan) = (&self.standing, &self.objects, &self.settings, &self.scan);
-        ask(&mut judge, Scene { standing, names, settings, scan })
+        ask(&mut judge, Scene { standing: &self.standing, names: &self.objects, settings: &self.settings })
     }
 
     /// Queues the reply to a message that is being sent.
@@ -325,7 +329,6 @@ struct Scene<'a> {
     standing: &'a Arc<Standing>,
     names: &'a Objects,
     settings: &'a Settings,
-    scan: &'a Scan,
 }
 
 fn trusts_portals(caller: &Caller, host: &Host, has_observed: bool) -> bool {

@@ -26,9 +26,8 @@ pub(super) const DENIAL_CODE: &[u8] = b"22P02";
 
 const RAISE_ISOLATION: &str = "SET transaction_isolation = 'repeatable read'";
 
-const SURVEY: &str = "SELECT pg_catalog.current_setting('default_transaction_isolation'), \
-    pg_catalog.current_setting('search_path'), pg_catalog.current_setting('transform_null_equals'), \
-    pg_catalog.current_setting('role')";
+/// What the survey asks for, after the default isolation.
+const SURVEYED: [&str; 4] = ["search_path", "role", "transform_null_equals", "array_nulls"];
 
 /// How many of its own statements a session keeps prepared.
 const KEPT_STATEMENTS: usize = 128;
@@ -251,22 +250,19 @@ impl Machine {
             return false;
         }
         self.survey.isolation_unused = true;
-        self.send_own(Planned { text: SURVEY.as_bytes().into(), values: Vec::new(), purpose: Purpose::Survey });
+        let names = ["default_transaction_isolation"].into_iter().chain(SURVEYED);
+        let calls: Vec<_> = names.map(|name| format!("pg_catalog.current_setting('{name}')")).collect();
+        let text = format!("SELECT {}", calls.join(", "));
+        self.send_own(Planned { text: text.as_bytes().into(), values: Vec::new(), purpose: Purpose::Survey });
         self.sync(true);
         self.unsettled = true;
         true
     }
 
     pub(super) fn surveyed(&mut self, row: &[Option<&[u8]>]) {
-        let [Some(isolation), Some(path), Some(null_equals), Some(role)] = *row else { return };
-        self.survey.weak_isolation = Some(isolation.starts_with(b"read"));
-        if std::mem::take(&mut self.survey.doubtful) {
-            let path = self.encoding().decode(path).unwrap_or_default();
-            if self.settings.current().search_path != path {
-                self.settings.correct(|values| values.search_path = path.to_string());
-            }
-            self.reported.note("transform_null_equals", null_equals);
-            self.reported.note("role", role);
-        }
+        let mut values = row.iter().map(|value| value.unwrap_or_default());
+        self.survey.weak_isolation = values.next().map(|isolation| isolation.starts_with(b"read"));
+        self.survey.doubtful = false;
+        SURVEYED.into_iter().zip(values).for_each(|(name, value)| self.reported.note(name, value));
     }
 }

@@ -2,46 +2,15 @@
 
 use pgverdict_engine::Effect;
 use pgverdict_sql::tree::SessionCommand;
-use pgverdict_sql::value::{Encoding, Locale};
 
 use super::expect::{Expect, Run};
 use super::own::Purpose;
 use super::{Copy, Machine, Need, Passage};
 use crate::error::{code, refusal};
 use crate::host::Activity;
-use crate::session::state::{Statement, is_utc};
+use crate::session::state::Statement;
 use crate::session::wire::read::{self, Frame, Header};
 use crate::session::wire::{HEADER, Target, write};
-
-/// The server's settings, as it has told them.
-#[derive(Default)]
-pub(super) struct Reported {
-    pub(super) locale: Locale,
-    login: Option<Vec<u8>>,
-    /// Those that have a value under which verdicts do not hold.
-    unsafe_settings: Vec<String>,
-}
-
-impl Reported {
-    pub(super) fn note(&mut self, name: &str, value: &[u8]) {
-        let text = String::from_utf8_lossy(value);
-        let is_safe = match name {
-            "TimeZone" => return self.locale.utc = is_utc(&text),
-            "client_encoding" => Encoding::named(&text).map(|encoding| self.locale.encoding = encoding).is_some(),
-            "standard_conforming_strings" => text == "on",
-            "transform_null_equals" => text == "off",
-            "role" => text == "none",
-            "session_authorization" => self.login.get_or_insert_with(|| value.to_vec()) == value,
-            _ => return,
-        };
-        self.unsafe_settings.retain(|other| other != name);
-        self.unsafe_settings.extend((!is_safe).then(|| name.to_owned()));
-    }
-
-    pub(super) fn unsafe_setting(&self) -> Option<&str> {
-        self.unsafe_settings.first().map(String::as_str)
-    }
-}
 
 impl Machine {
     /// Takes what it can of the server's bytes, and tells how many that was.
@@ -217,10 +186,7 @@ impl Machine {
         };
         self.status = status;
         self.settings.ready(status == b'I');
-        let (tracked, reported) = (self.settings.current().locale, self.reported.locale);
-        if (tracked.encoding, tracked.utc) != (reported.encoding, reported.utc) {
-            self.settings.correct(|values| values.locale = reported);
-        }
+        self.reconcile();
         if status == b'I' {
             self.objects.portals.put("", None);
             self.objects.portals.retain_named(|portal| portal.hold);

@@ -11,7 +11,7 @@ use crate::session::wire::read::{Frame, Header};
 use crate::session::wire::{HEADER, write};
 
 /// A longer message takes too long to read on a thread that other clients share.
-const QUICK_BYTES: usize = 32 << 10;
+pub(super) const QUICK_BYTES: usize = 32 << 10;
 
 /// A pipeline pauses at this depth until the server has caught up.
 const MOST_OUTSTANDING: usize = 8192;

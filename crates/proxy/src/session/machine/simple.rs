@@ -1,6 +1,7 @@
 //! The simple protocol: a Query.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use pgverdict_engine::Effect;
 use pgverdict_sql::{Scan, Span};
@@ -9,14 +10,17 @@ use super::audit::Asked;
 use super::expansion::guard;
 use super::expect::{Expect, Position, Run};
 use super::own::{Own, Purpose};
+use super::requests::QUICK_BYTES;
 use super::{Halt, Machine};
 use crate::session::judge::{Ruling, secret, slice};
 use crate::session::state::{Keyword, Source};
 use crate::session::wire::read::{self, Frame};
 use crate::session::wire::write;
 
-/// The scan of a longer text is not kept for the next one.
-pub(super) const KEPT_SCAN_BYTES: usize = 1024;
+thread_local! {
+    /// Shared by a thread's sessions, so that scanning allocates nothing and an idle session holds nothing.
+    static SCAN: RefCell<Scan> = RefCell::default();
+}
 
 /// A Query's text where it differs from the client's.
 #[derive(Default)]
@@ -47,29 +51,28 @@ struct Step {
 impl Machine {
     pub(super) fn query(&mut self, frame: Frame<'_>) -> Result<(), Halt> {
         let text = self.decode(read::query(frame.body).ok_or_else(|| self.malformed())?)?;
-        let outcome = self.judge_query(frame, &text);
-        if text.len() > KEPT_SCAN_BYTES {
-            self.scan = Scan::default();
+        if text.len() > QUICK_BYTES {
+            return self.judge_query(frame, &text, &mut Scan::default());
         }
-        outcome
+        SCAN.with_borrow_mut(|scan| self.judge_query(frame, &text, scan))
     }
 
-    fn judge_query(&mut self, frame: Frame<'_>, text: &str) -> Result<(), Halt> {
-        if let Err(error) = self.scan.read(text) {
+    fn judge_query(&mut self, frame: Frame<'_>, text: &str, scan: &mut Scan) -> Result<(), Halt> {
+        if let Err(error) = scan.read(text) {
             let whole = Span { start: 0, end: text.len() };
             let ruling = Ruling::on_text(whole, Keyword::Copy, &self.standing, Err(error.into()));
             return self.forward_query(frame, text, [ruling]);
         }
-        if self.scan.len() > 1 {
+        if scan.len() > 1 {
             self.await_replies()?;
             let observing = self.host.observing();
             let rulings = self.judging(|judge, scene| {
-                judge.script((scene.scan, text), scene.settings, scene.standing, scene.names, observing)
+                judge.script((scan, text), scene.settings, scene.standing, scene.names, observing)
             })?;
             return self.forward_query(frame, text, rulings);
         }
         let ruling = self.judging(|judge, scene| {
-            scene.scan.statement(text, 0).map(|statement| judge.statement(statement, scene.standing, scene.names))
+            scan.statement(text, 0).map(|statement| judge.statement(statement, scene.standing, scene.names))
         });
         match ruling.transpose()? {
             Some(ruling) if self.is_plain(&ruling) => {

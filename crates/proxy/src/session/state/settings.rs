@@ -30,7 +30,9 @@ impl Values {
             "search_path" => value.clone_into(&mut self.search_path),
             "client_encoding" => self.locale.encoding = Encoding::named(value).unwrap_or(self.locale.encoding),
             "timezone" => self.locale.utc = is_utc(value),
-            TOKEN => self.token = Some(value.to_owned()).filter(|token| !token.is_empty()),
+            TOKEN if value.is_empty() => self.token = None,
+            // Dropping the token must not uncover an earlier identity.
+            TOKEN => (self.token, self.parameters) = (Some(value.to_owned()), BTreeMap::new()),
             _ => self.parameters.extend(name.strip_prefix(IDENTITY).map(|name| (name.to_owned(), value.to_owned()))),
         }
     }

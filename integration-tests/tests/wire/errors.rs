@@ -1,0 +1,69 @@
+//! The fields of errors.
+
+use integration_tests::Proxy;
+
+use crate::support::*;
+
+const SCHEMA: &str = "
+    CREATE TABLE staff (id int PRIMARY KEY, name text NOT NULL CHECK (name <> ''), salary int, UNIQUE (name, salary));
+    CREATE TABLE open (id int PRIMARY KEY, name text NOT NULL);
+    CREATE TABLE logged (id int, secret text);
+    CREATE FUNCTION log() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN EXECUTE format(''SELECT %L, 1/0'', new.secret); END';
+    CREATE TRIGGER log BEFORE UPDATE ON logged FOR EACH ROW EXECUTE FUNCTION log();
+    INSERT INTO staff VALUES (1, 'a', 77777), (2, 'b', 77777);
+    INSERT INTO logged VALUES (1, '77777');";
+const POLICY: &str = "CREATE USER app; GRANT SELECT (id, name), UPDATE (id, name) ON staff TO app;
+                      GRANT ALL ON open TO app; GRANT SELECT (id), UPDATE (id) ON logged TO app;";
+
+#[test]
+fn an_error_quotes_no_hidden_column() {
+    let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
+    let mut wire = open(&proxy, "app");
+    for (sql, code) in [
+        ("UPDATE staff SET name = NULL", "23502"),
+        ("UPDATE staff SET name = ''", "23514"),
+        ("UPDATE staff SET name = 'same'", "23505"),
+        ("UPDATE logged SET id = 2", "22012"),
+    ] {
+        let error = wire.failure(sql);
+        assert_eq!(error.field('C').unwrap(), code);
+        assert!(!error.body.escape_ascii().to_string().contains("77777"), "{}", error.body.escape_ascii());
+    }
+}
+
+#[test]
+fn an_error_still_quotes_what_the_subject_may_read() {
+    let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
+    let mut wire = open(&proxy, "app");
+    let mut detail = |sql| wire.failure(sql).field('D').unwrap_or_default();
+    assert_eq!(detail("UPDATE staff SET id = 1 WHERE id = 2"), "Key (id)=(1) already exists.");
+    assert_eq!(detail("INSERT INTO open VALUES (5, NULL)"), "Failing row contains (5, null).");
+    assert_eq!(detail("SELECT name::json FROM staff WHERE id = 1"), "Token \"a\" is invalid.");
+}
+
+#[test]
+fn an_error_quotes_no_hidden_row() {
+    let policy = format!("{BLOG_POLICY} AUTHORIZE INSERT ON notes WHERE owner = $user_id TO reader;");
+    let proxy = Proxy::start(&format!("{BLOG} ALTER TABLE notes ADD EXCLUDE (body WITH =)"), &policy, BLOG_USERS);
+    let error = open(&proxy, "one").failure("INSERT INTO notes VALUES (9, 1, 'yours')");
+    assert_eq!((error.field('C').unwrap().as_str(), error.field('D')), ("23P01", None));
+}
+
+#[test]
+fn a_position_counts_characters() {
+    let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
+    let mut wire = open(&proxy, "app");
+    assert_eq!(wire.failure("SELECT 'éé'; SELECT salary FROM staff").field('P').unwrap(), "21");
+    wire.must("SET client_encoding = 'LATIN1'");
+    let error = wire.exchange(&frame('Q', b"SELECT '\xe9', \xe9 FROM staff\0")).remove(0);
+    assert_eq!(error.field('P').unwrap(), "13");
+    assert!(error.body.contains(&0xe9));
+}
+
+#[test]
+fn a_position_from_the_server_points_into_the_clients_text() {
+    let proxy = blog();
+    let sql = "SELECT body FROM my_notes; SELECT 'x'::int";
+    let error = open(&proxy, "one").failure(sql);
+    assert_eq!(error.field('P').unwrap(), (sql.find('\'').unwrap() + 1).to_string());
+}
