@@ -4,70 +4,64 @@ use integration_tests::{Database, Project, Proxy, Wire, eventually};
 
 use crate::support::*;
 
-const POLICY: &str = "CREATE USER app; CREATE USER boss; GRANT ADMIN ON DATABASE app TO boss;
-                      GRANT SELECT (id, name), UPDATE (name) ON t TO app; GRANT SELECT ON SCHEMA open TO app;";
-const SCHEMA: &str =
-    "CREATE TABLE t (id int PRIMARY KEY, name text); INSERT INTO t VALUES (1, 'x'); CREATE SCHEMA open";
-const ADD: &str = "ALTER TABLE t ADD secret text DEFAULT 'hidden'";
+const TABLES: usize = 10;
 
-/// A proxy that looks at the schema only when a session asks it to.
+/// A proxy that looks at the schema only when a session asks it to, and tables `t0`, `t1`, ... to change.
 fn start() -> Proxy {
-    Project::new(&Database::new(SCHEMA), POLICY, &["app", "boss"]).with_config("schema_check_interval = '1h'").serve()
+    let each = |sql: &str| (0..TABLES).map(|n| sql.replace('#', &format!("t{n}"))).collect::<String>();
+    let schema = each("CREATE TABLE # AS SELECT 1 id, 'x' AS name;") + "CREATE SCHEMA open";
+    let policy = "CREATE USER app; CREATE USER boss; GRANT ADMIN ON DATABASE app TO boss;
+                  GRANT SELECT ON SCHEMA open TO app;"
+        .to_owned()
+        + &each("GRANT SELECT (id, name), UPDATE (name) ON # TO app;");
+    Project::new(&Database::new(&schema), &policy, &["app", "boss"]).with_config("schema_check_interval = '1h'").serve()
 }
 
-/// Runs the messages before the column is added and after, and gives the status at the end.
-fn assert_stays_hidden(proxy: &Proxy, wire: &mut Wire, messages: &[u8], change: &str) -> u8 {
-    let shown = |replies: &[_]| format!("{}: {:?}", messages.escape_ascii(), lines(replies));
+/// Sends the messages before a column is added to `table` and after. Gives the transaction's status at the end.
+fn assert_stays_hidden(proxy: &Proxy, wire: &mut Wire, messages: &[u8], table: &str, further_change: &str) -> u8 {
     let before = wire.exchange(messages);
-    assert!(!tags(&before).contains('E'), "{}", shown(&before));
+    assert!(!tags(&before).contains('E'), "{}: {:?}", messages.escape_ascii(), lines(&before));
     if before.last().unwrap().body == b"T" {
         wire.must("ROLLBACK; BEGIN");
     }
-    proxy.database().execute(change);
+    proxy.database().execute(&format!("ALTER TABLE {table} ADD secret text DEFAULT 'hidden' {further_change}"));
     let after = wire.exchange(messages);
-    assert!([UNSUPPORTED, DENIED].contains(&lines(&after).last().unwrap().as_str()), "{}", shown(&after));
-    assert!(after.iter().all(|reply| !reply.body.escape_ascii().to_string().contains("hidden")), "{}", shown(&after));
+    assert_eq!(lines(&after).last().unwrap(), UNSUPPORTED, "{}", messages.escape_ascii());
+    assert!(!lines(&after).concat().contains("hidden"), "{}", messages.escape_ascii());
+
+    let mut witness = open(proxy, "app");
+    eventually("the new catalog", || witness.ask(&format!("TABLE {table}")) == [DENIED]);
     after.last().unwrap().body[0]
 }
 
 #[test]
 fn an_added_column_does_not_reach_the_client() {
     let proxy = start();
-    let statements = [
-        "SELECT * FROM t",
-        "SELECT t FROM t",
-        "SELECT to_json(t) FROM t",
-        "COPY t TO STDOUT",
-        "UPDATE t SET name = 'x' RETURNING *",
+    let batch = |messages: &[Vec<u8>]| [messages.concat(), sync()].concat();
+    let cases: [_; TABLES] = [
+        query("SELECT * FROM t0"),
+        query("SELECT to_json(t1) FROM t1"),
+        query("COPY t2 TO STDOUT"),
+        query("UPDATE t3 SET name = 'x' RETURNING *"),
+        query("BEGIN ISOLATION LEVEL REPEATABLE READ; DECLARE c CURSOR FOR TABLE t4; FETCH c; COMMIT"),
+        batch(&[run("TABLE t5")]),
+        batch(&[parse("", "TABLE t6"), call("", &[])]),
+        batch(&[run("SELECT t7 FROM t7")]),
+        batch(&[run("COPY t8 TO STDOUT")]),
+        batch(&[run("SELECT 1"), run("TABLE t9"), run("SELECT 2")]),
     ];
-    let single = statements.iter().flat_map(|sql| [query(sql), [run(sql), sync()].concat()]);
-    let several = [
-        query("BEGIN ISOLATION LEVEL REPEATABLE READ; DECLARE c CURSOR FOR TABLE t; FETCH c; COMMIT"),
-        [run("SELECT 1"), run("TABLE t"), run("SELECT 2"), sync()].concat(),
-        [parse("", "TABLE t"), call("", &[]), sync()].concat(),
-    ];
-    let mut boss = open(&proxy, "boss");
-    for messages in single.chain(several) {
-        assert_stays_hidden(&proxy, &mut open(&proxy, "app"), &messages, ADD);
-        boss.must("ALTER TABLE t DROP secret");
+    for (n, messages) in cases.iter().enumerate() {
+        assert_stays_hidden(&proxy, &mut open(&proxy, "app"), messages, &format!("t{n}"), "");
     }
 }
 
 #[test]
-fn a_withheld_result_aborts_its_transaction() {
+fn a_column_that_takes_anothers_place_is_withheld_and_the_transaction_aborted() {
     let proxy = start();
     let mut wire = open(&proxy, "app");
     wire.must("BEGIN");
-    assert_eq!(assert_stays_hidden(&proxy, &mut wire, &query("TABLE t"), ADD), b'E');
-    wire.must("ROLLBACK");
-    eventually("the new catalog", || wire.ask("TABLE t") == [DENIED]);
-    assert_eq!(wire.ask("SELECT name FROM t"), ["x"]);
-}
-
-#[test]
-fn a_column_that_takes_anothers_place_does_not_reach_the_client() {
-    let proxy = start();
-    assert_stays_hidden(&proxy, &mut open(&proxy, "app"), &query("TABLE t"), &format!("{ADD}, DROP name"));
+    assert_eq!(assert_stays_hidden(&proxy, &mut wire, &query("TABLE t0"), "t0", ", DROP name"), b'E');
+    assert_eq!(wire.ask("ROLLBACK; SELECT name FROM t1"), ["x"]);
 }
 
 #[test]

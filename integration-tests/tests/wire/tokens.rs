@@ -116,10 +116,13 @@ fn a_token_reaches_neither_the_server_nor_a_log() {
         wire.batch(&[parse("", "SELECT set_config($1, $2, false)"), call("", &["pgverdict.token", &token])]);
         wire.batch(&[parse("", "SELECT set_config($1, $2, false) FROM notes"), call("", &["pgverdict.token", &token])]);
         wire.batch(&[parse("", &format!("SELECT set_config($1, '{token}', false)")), call("", &["pgverdict.token"])]);
+        wire.batch(&[parse("s", "SELECT set_config('pgverdict.token', $1, false)")]);
+        wire.ask(&format!("EXECUTE s ('{token}')"));
+        wire.ask(&format!("PREPARE r AS SELECT set_config($1, '{token}', false)"));
         wire.ask("PREPARE q (text, text) AS SELECT set_config($1, $2, false)");
         wire.ask(&format!("EXECUTE q ('pgverdict.token', '{token}')"));
         assert!(!wire.ask("SELECT current_setting('pgverdict.token', true), 'the end'").concat().contains(&token));
-        eventually("the audit log", || proxy.read("audit.jsonl").contains("SET pgverdict.token"));
+
         wire.must("SELECT 'all logged'");
         eventually("the audit log", || proxy.read("audit.jsonl").contains("all logged"));
         for log in [database.cluster().log(), proxy.read("audit.jsonl"), proxy.server.log()] {

@@ -64,7 +64,13 @@ pub(crate) fn is_in(text: &str, arguments: &[Raw<'_>]) -> bool {
         part.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != b'"').map(u8::to_ascii_lowercase).collect()
     };
     let has_token_start = parts().any(|part| has(part, TOKEN_START));
-    parts().any(|part| has(&folded(part), if has_token_start { "pgverdict" } else { TOKEN }))
+    let signs: &[&str] = if has_token_start { &["pgverdict", "set_config"] } else { &[TOKEN] };
+    parts().map(folded).any(|part| signs.iter().any(|sign| has(&part, sign)))
+}
+
+/// As [`is_in`], for a statement that was refused.
+pub(crate) fn is_in_refused(text: &str, arguments: &[Raw<'_>], refusal: &Refusal) -> bool {
+    refusal.message == exposed().message || is_in(text, arguments)
 }
 
 pub(crate) fn exposed() -> Refusal {
@@ -98,8 +104,7 @@ pub(super) fn check_prepared(prepared: &Prepared, standing: &Standing) -> Result
     }
     let settings = prepared.settings();
     let rest = blanked(text, Span { start: 0, end: text.len() }, settings.iter().map(|(_, origin)| *origin));
-    let may_set_token = is_in(text, &[]) || text.to_ascii_lowercase().contains("set_config");
-    if may_set_token && rest.contains(TOKEN_START) { Err(exposed()) } else { Ok(()) }
+    if is_in(text, &[]) && rest.contains(TOKEN_START) { Err(exposed()) } else { Ok(()) }
 }
 
 /// Refuses a literal that turns out to be withheld only now that its setting's name is bound.

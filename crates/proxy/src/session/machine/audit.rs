@@ -52,7 +52,10 @@ impl Machine {
     pub(super) fn enforce(&mut self, ruling: &Ruling, asked: Asked<'_>) -> Result<(), Halt> {
         let Err(refusal) = &ruling.verdict else { return Ok(()) };
         let statement = slice(asked.text, ruling.span);
-        if self.host.observing() && !protects_others(refusal) && !secret::is_in(statement, asked.arguments) {
+        if self.host.observing()
+            && !protects_others(refusal)
+            && !secret::is_in_refused(statement, asked.arguments, refusal)
+        {
             return Ok(());
         }
         // The name may be newer than the catalog. Inside a transaction the check could wait for this session's locks.
@@ -133,7 +136,10 @@ impl Machine {
             search_path: &standing.values.search_path,
             verdict,
             probed,
-            secret: secret::is_in(asked.text, asked.arguments),
+            secret: match verdict {
+                Ok(_) => secret::is_in(asked.text, asked.arguments),
+                Err(refusal) => secret::is_in_refused(asked.text, asked.arguments, refusal),
+            },
         };
         let unquoting;
         if judged.secret {

@@ -10,6 +10,7 @@ use pgverdict_sql::value::Raw;
 use super::audit::Asked;
 use super::expect::{Expect, Position, Run};
 use super::{Copy, Halt, Machine};
+use crate::error::{code, refusal};
 use crate::session::judge::{Ruling, is_boundary, secret};
 use crate::session::state::{Keyword, Portal, Source, Statement, Values};
 use crate::session::wire::read::{self, Bind, Execute, Frame};
@@ -45,7 +46,11 @@ impl Machine {
         let Some(statement) = self.statement(bind.statement)? else {
             // Kept as a portal that could not be judged, in case observing ends.
             let unknown = Statement::new(Err("".into()), Vec::new(), self.objects.batch);
-            let ruling = Ruling::on_prepared(&unknown, &self.standing, Err(secret::exposed()));
+            let ruling = Ruling::on_prepared(
+                &unknown,
+                &self.standing,
+                Err(refusal(code::UNKNOWN_STATEMENT, "the statement was never judged")),
+            );
             self.send_bind(frame.bytes, name, Some(Arc::new(ruling.portal(Source::Bound(unknown, Vec::new())))));
             return Ok(frame.bytes.len());
         };
