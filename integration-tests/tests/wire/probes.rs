@@ -25,7 +25,6 @@ fn the_client_sees_no_trace_of_a_probe() {
         [run(&post(1)), run(&post(3)), sync()].concat(),
         [parse("", POST), describe('S', ""), call("", &["1"]), call("", &["3"]), sync()].concat(),
         [call("", &["1"]), sync()].concat(),
-        [run("SELECT 1"), query(&post(1))].concat(),
         query("BEGIN"),
         query(&post(1)),
         [
@@ -75,6 +74,7 @@ fn a_false_probe_is_an_error_like_any_other() {
     assert_eq!(wire.ask(&post(1)), ["ERROR 25P02"]);
     wire.must("ROLLBACK TO s");
     assert_eq!(wire.ask(&post(1)), ["plan"]);
+    assert_eq!(lines(&wire.exchange(&[run("SELECT 1"), query(&post(1))].concat())), ["1", "plan"]);
     assert_eq!(wire.batch(&[run("SELECT 1/0"), query(&post(1))]), ["ERROR 22012"]);
 }
 
@@ -90,6 +90,14 @@ fn a_probe_serves_one_statement() {
     wire.batch(&[parse("", &format!("COPY ({TEAM}) TO STDOUT")), bind("p", "", &[])]);
     proxy.database().execute(LEAVE);
     assert_eq!(wire.batch(&[execute("p", 0)]), [DENIED]);
+}
+
+#[test]
+fn a_probed_write_is_committed_when_its_query_ends() {
+    let proxy = blog();
+    let mut wire = open(&proxy, "one");
+    assert_eq!(wire.exchange(&query("DELETE FROM notes WHERE id = 1")).last().unwrap().body, b"I");
+    assert_eq!(proxy.database().execute("SELECT id FROM notes ORDER BY id"), ["2", "3"]);
 }
 
 #[test]

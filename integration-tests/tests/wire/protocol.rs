@@ -196,6 +196,15 @@ fn messages_may_arrive_a_byte_at_a_time() {
 }
 
 #[test]
+fn a_batch_that_ends_in_a_query_is_committed_by_its_sync() {
+    let proxy = start();
+    let mut wire = open(&proxy, "shopper");
+    wire.send(&[run(ADD), run("SET search_path = vault"), query("SELECT 1"), sync(), query(GOOD)].concat());
+    assert_eq!(lines(&(0..3).flat_map(|_| wire.receive_until('Z')).collect::<Vec<_>>()), ["1", DENIED]);
+    assert_eq!(proxy.database().execute(COUNT), ["6"]);
+}
+
+#[test]
 fn a_notification_reaches_an_idle_client() {
     let proxy = start();
     let mut wire = open(&proxy, "shopper");

@@ -35,6 +35,7 @@ impl Rehearsal {
             address: None,
             upstream_user: upstream_user.to_owned(),
             roles: Vec::new(),
+            skipped_schemas: Arc::default(),
             pooled: false,
         };
         let values = Values { search_path: search_path.to_owned(), ..Values::default() };

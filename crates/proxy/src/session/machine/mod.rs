@@ -141,6 +141,8 @@ pub(super) struct Machine {
     unsettled: bool,
     /// The server has been asked to send all that it owes.
     flushed: bool,
+    /// A Query has followed an Execute since the last Sync.
+    mixed: bool,
     /// The status in the last ReadyForQuery.
     status: u8,
     /// A Query that is sent only once the probes ahead of it have passed.
@@ -168,8 +170,14 @@ impl Machine {
             values.locale = Locale { encoding: encoding.unwrap_or(values.locale.encoding), utc: false };
         }
         let (user, upstream_user) = (login.user, login.upstream_user);
-        let caller =
-            Caller { user, roles: Vec::new(), address: login.client_addr, upstream_user, pooled: login.pooled };
+        let caller = Caller {
+            user,
+            roles: Vec::new(),
+            address: login.client_addr,
+            upstream_user,
+            skipped_schemas: host.route().skipped_schemas.as_slice().into(),
+            pooled: login.pooled,
+        };
         let mut settings = Settings::new(values);
         settings.correct(|values| values.locale = reported.locale);
         let standing =
@@ -194,6 +202,7 @@ impl Machine {
             copy: Copy::None,
             unsettled: false,
             flushed: true,
+            mixed: false,
             status: b'I',
             held_query: None,
             withheld: None,
@@ -223,7 +232,10 @@ impl Machine {
 
     /// Takes the newest snapshot. False if that ends the session.
     pub(super) fn reload(&mut self) -> bool {
-        let outcome = self.host.refresh().and_then(|()| self.renew_standing());
+        let outcome = self.host.refresh().and_then(|()| {
+            self.caller.skipped_schemas = self.host.route().skipped_schemas.as_slice().into();
+            self.renew_standing()
+        });
         self.own.forget();
         outcome.map_err(|refusal| self.end(&refusal)).is_ok()
     }

@@ -167,6 +167,12 @@ impl Machine {
         self.batch.ran = true;
     }
 
+    /// In PostgreSQL 18, a Query after an Execute leaves their transaction open. A Sync straight after it then reports
+    /// the session idle without committing, and the next message rolls back. Any Parse in between makes it commit.
+    pub(super) fn resume_transaction(&mut self) {
+        self.prepare_again(RESERVED.as_bytes(), b"", &[]);
+    }
+
     /// In observe mode a probe that locks is left out, since observing must change nothing.
     pub(super) fn probe_to_run<'a>(&self, ruling: &'a Ruling) -> Option<&'a Probe> {
         ruling.probe().filter(|probe| !(probe.locks && self.host.observing()))

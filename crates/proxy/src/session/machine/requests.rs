@@ -86,6 +86,9 @@ impl Machine {
                 if must_wait || self.expected.len() >= MOST_OUTSTANDING {
                     self.await_replies()?;
                 }
+                if std::mem::take(&mut self.mixed) && !self.batch.begun {
+                    self.resume_transaction();
+                }
                 self.sync(false);
             }
         }

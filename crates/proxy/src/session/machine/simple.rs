@@ -51,6 +51,7 @@ struct Step {
 impl Machine {
     pub(super) fn query(&mut self, frame: Frame<'_>) -> Result<(), Halt> {
         let text = self.decode(read::query(frame.body).ok_or_else(|| self.malformed())?)?;
+        self.mixed |= self.batch.ran;
         if text.len() > QUICK_BYTES {
             return self.judge_query(frame, &text, &mut Scan::default());
         }
@@ -130,7 +131,7 @@ impl Machine {
             let cursor = ruling.cursor(|| Source::Text(slice(text, ruling.span).to_owned()));
             self.expect_run(ruling, Run { in_query: true, width, position, cursor, ..Run::default() });
         }
-        self.send_query(message, probed);
+        self.send_query(&message, probed);
         Ok(())
     }
 
@@ -167,19 +168,21 @@ impl Machine {
     }
 
     /// After probes, a Sync follows the Query: if one fails, the server skips the Query and answers only the Sync.
-    fn send_query(&mut self, message: Cow<'_, [u8]>, probed: bool) {
+    fn send_query(&mut self, message: &[u8], probed: bool) {
         if !probed {
-            self.to_server.extend_from_slice(&message);
-            self.end_batch(Expect::QueryEnd { hidden: false });
-        } else if self.caller.pooled {
+            self.to_server.extend_from_slice(message);
+            return self.end_batch(Expect::QueryEnd { hidden: false });
+        }
+        let start = self.to_server.len();
+        self.to_server.extend_from_slice(message);
+        self.end_batch(Expect::QueryEnd { hidden: true });
+        self.resume_transaction();
+        if self.caller.pooled {
             // A pooler counts on an answer to every Query that it passes on.
-            self.held_query = Some(message.into_owned());
+            self.held_query = Some(self.to_server.split_off(start));
             self.to_server.extend_from_slice(write::FLUSH);
-            self.end_batch(Expect::QueryEnd { hidden: true });
             self.end_batch(Expect::Sync { hidden: false });
         } else {
-            self.to_server.extend_from_slice(&message);
-            self.end_batch(Expect::QueryEnd { hidden: true });
             self.sync(false);
         }
     }

@@ -13,13 +13,15 @@ use crate::host::Claims;
 
 pub(crate) type Verify<'a> = &'a dyn Fn(&str) -> Result<Claims, Refusal>;
 
-/// What never changes in a session.
+/// What no statement changes in a session.
 pub(crate) struct Caller {
     pub(crate) user: String,
     /// Beyond those that the policy gives the user.
     pub(crate) roles: Vec<String>,
     pub(crate) address: Option<IpAddr>,
     pub(crate) upstream_user: String,
+    /// The server skips these in a search path, because that login may not use them.
+    pub(crate) skipped_schemas: Arc<[String]>,
     /// The server is a pooler in transaction mode.
     pub(crate) pooled: bool,
 }
@@ -29,6 +31,7 @@ pub(crate) struct Standing {
     pub(crate) values: Arc<Values>,
     pub(crate) subject: Subject,
     pub(crate) path: Arc<SearchPath>,
+    skipped_schemas: Arc<[String]>,
     /// From a token.
     pub(crate) roles: Vec<String>,
     /// The end of its token's life, or what is wrong with its token.
@@ -44,15 +47,24 @@ impl Standing {
         verify: Verify<'_>,
         earlier: Option<&Self>,
     ) -> Result<Arc<Self>, Refusal> {
-        let path = match earlier.filter(|earlier| earlier.values.search_path == values.search_path) {
+        let skipped_schemas = caller.skipped_schemas.clone();
+        let same_path = |earlier: &&Self| {
+            earlier.values.search_path == values.search_path && earlier.skipped_schemas == skipped_schemas
+        };
+        let path = match earlier.filter(same_path) {
             Some(earlier) => earlier.path.clone(),
-            None => Arc::new(SearchPath::parse(&values.search_path, &caller.upstream_user)?),
+            None => {
+                let mut path = SearchPath::parse(&values.search_path, &caller.upstream_user)?;
+                path.0.retain(|schema| schema == "pg_catalog" || !skipped_schemas.contains(schema));
+                Arc::new(path)
+            }
         };
         let names = || [std::slice::from_ref(&caller.user), &caller.roles].concat().join(", ");
         let unknown =
             || refusal(code::INVALID_AUTHORIZATION, format!("the policy has no such user or role: {}", names()));
         let subject = engine.subject(&caller.user, &caller.roles).ok_or_else(unknown)?;
-        let mut standing = Self { values: values.clone(), subject, path, roles: Vec::new(), term: Ok(None) };
+        let mut standing =
+            Self { values: values.clone(), subject, path, skipped_schemas, roles: Vec::new(), term: Ok(None) };
         match &values.token {
             Some(token) => standing.term = verify(token).and_then(|claims| standing.assume(claims, caller, engine)),
             None => values.parameters.iter().for_each(|(name, value)| standing.subject.set(name, Some(value))),
