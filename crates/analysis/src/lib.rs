@@ -8,12 +8,19 @@
 //! - [`revoke`]: the fewest changes after which a rule can no longer be derived.
 //! - [`enforce`]: whether parties can compute their rules among themselves, and the repair if not.
 //! - [`names`]: objects and subjects, as a policy writes them.
+//! - [`import`]: a policy from PostgreSQL's privileges; [`export`]: privileges from a policy.
+//! - [`traffic`]: recorded statements, judged anew; [`suggest`]: a policy that covers them.
 
 pub mod compact;
 pub mod diff;
 pub mod enforce;
+pub mod export;
+pub mod import;
 pub mod lint;
 pub mod names;
 pub mod revoke;
 pub mod rules;
+mod spelling;
+pub mod suggest;
 pub mod survey;
+pub mod traffic;

@@ -3,7 +3,9 @@
 use clap::{Parser, Subcommand};
 
 use crate::Status;
-use crate::commands::{catalog, check, completions, demo, man, passwd, serve, test, validate};
+use crate::commands::{
+    catalog, check, completions, demo, export_grants, init, man, passwd, replay, serve, suggest, test, validate,
+};
 
 /// An authorization proxy for PostgreSQL
 ///
@@ -28,6 +30,10 @@ Exit status: 0 for success, 1 when the answer is no, 2 for trouble.";
 pub(crate) enum Command {
     Serve(serve::Serve),
     Demo(demo::Demo),
+    Init(init::Init),
+    Suggest(suggest::Suggest),
+    Replay(replay::Replay),
+    ExportGrants(export_grants::ExportGrants),
     Check(check::Check),
     Test(test::Test),
     Validate(validate::Validate),
@@ -44,6 +50,10 @@ impl Command {
         match self {
             Self::Serve(command) => command.run(),
             Self::Demo(command) => command.run(),
+            Self::Init(command) => command.run(),
+            Self::Suggest(command) => command.run(),
+            Self::Replay(command) => command.run(),
+            Self::ExportGrants(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Test(command) => command.run(),
             Self::Validate(command) => command.run(),

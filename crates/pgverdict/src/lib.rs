@@ -5,6 +5,7 @@
 //! - `manager`: the commands that answer questions about a policy, and propose changes to it.
 //! - `workspace`: a config with its catalogs, policy and engines, live or from a `snapshot`.
 //! - `judging`: verdicts without a client; `cases`: files of them.
+//! - `traffic`: audit logs, read and judged anew.
 //! - `output`: printing for people and for programs; `render`: underlines and proof trees.
 //! - `throwaway`: a temporary PostgreSQL.
 //!
@@ -21,6 +22,7 @@ mod render;
 mod snapshot;
 #[doc(hidden)]
 pub mod throwaway;
+mod traffic;
 mod workspace;
 
 use std::process::ExitCode;

@@ -1,0 +1,44 @@
+CREATE ROLE reader; CREATE ROLE writer IN ROLE reader; CREATE ROLE keeper; CREATE ROLE "Back Office";
+CREATE ROLE plain LOGIN;
+CREATE ROLE rita LOGIN IN ROLE reader;
+CREATE ROLE walt LOGIN IN ROLE writer, "Back Office";
+CREATE ROLE heir LOGIN IN ROLE walt;
+CREATE ROLE nina LOGIN NOINHERIT IN ROLE writer;
+CREATE ROLE olga LOGIN IN ROLE keeper;
+CREATE ROLE seer LOGIN IN ROLE pg_read_all_data, pg_monitor;
+CREATE ROLE scribe LOGIN IN ROLE pg_write_all_data;
+CREATE ROLE boss LOGIN SUPERUSER;
+CREATE ROLE expired LOGIN VALID UNTIL '2001-01-01' IN ROLE writer;
+
+CREATE SCHEMA hr;
+CREATE TABLE notice (a int, b int);
+CREATE TABLE goods (a int, gone int, b int);
+ALTER TABLE goods DROP gone;
+CREATE TABLE "Order" (a int, b int);
+CREATE TABLE owned (a int, b int);
+CREATE TABLE hr.pay (a int, b int);
+CREATE VIEW shown AS SELECT a, b FROM hr.pay;
+CREATE VIEW unshown AS SELECT a, b FROM notice;
+CREATE VIEW invoked WITH (security_invoker) AS SELECT a, b FROM goods;
+CREATE VIEW personal AS SELECT a, b FROM goods WHERE current_user = 'postgres';
+CREATE SEQUENCE counter;
+CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 * 2';
+CREATE AGGREGATE product(int) (SFUNC = int4mul, STYPE = int);
+CREATE FUNCTION payroll() RETURNS bigint SECURITY DEFINER LANGUAGE sql AS 'SELECT count(*) FROM hr.pay';
+CREATE FUNCTION peek() RETURNS bigint IMMUTABLE LANGUAGE sql AS 'SELECT count(*) FROM hr.pay';
+
+GRANT SELECT ON notice TO PUBLIC;
+GRANT SELECT (a) ON goods TO reader;
+GRANT SELECT (b), INSERT (a), UPDATE (b), DELETE ON goods TO writer;
+GRANT SELECT, UPDATE ON "Order" TO walt;
+GRANT INSERT ON "Order" TO nina;
+ALTER TABLE owned OWNER TO keeper;
+-- Only those who have the schema from elsewhere can use this.
+GRANT SELECT ON hr.pay TO reader;
+GRANT USAGE ON SCHEMA hr TO "Back Office";
+GRANT SELECT ON shown, personal TO reader;
+GRANT SELECT ON invoked TO plain, writer;
+GRANT USAGE ON SEQUENCE counter TO writer;
+GRANT UPDATE ON SEQUENCE counter TO olga;
+REVOKE EXECUTE ON FUNCTION payroll FROM PUBLIC;
+GRANT EXECUTE ON FUNCTION payroll TO writer;
