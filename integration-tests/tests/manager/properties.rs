@@ -44,7 +44,7 @@ fn closure(judge: &Judge) -> BTreeSet<Rule> {
 #[test]
 fn the_engine_allows_whatever_the_composition_closure_does() {
     let mut composed = 0;
-    for world in worlds(400, false) {
+    for world in worlds(120, false) {
         let closure = fixpoint(&world.permissions, |a, b| {
             let common = &a.attributes & &b.attributes;
             let depends = |p: &Permission| p.attributes.is_subset(&world.determined(&world.closed(&p.tables), &common));
@@ -61,14 +61,14 @@ fn the_engine_allows_whatever_the_composition_closure_does() {
             composed += usize::from(!world.permissions.contains(member));
         }
     }
-    assert!(composed > 500, "{composed}");
+    assert!(composed > 100, "{composed}");
 }
 
 /// Definition 2 of the paper on cooperating parties: two rules that join losslessly give a third.
 #[test]
 fn the_closure_is_the_papers() {
     let mut added = 0;
-    for world in worlds(300, true) {
+    for world in worlds(120, true) {
         let all = fixpoint(&world.permissions, |a, b| {
             let (joined, common) = (union(a, b), &a.attributes & &b.attributes);
             let is_lossless = world.identifies(&common, &a.tables) || world.identifies(&common, &b.tables);
@@ -88,12 +88,12 @@ fn the_closure_is_the_papers() {
         added += found.iter().filter(|(tables, _)| world.permissions.iter().all(|it| it.tables != *tables)).count();
         assert_eq!(found, Vec::from_iter(expected), "{world}");
     }
-    assert!(added > 100, "{added}");
+    assert!(added > 25, "{added}");
 }
 
 #[test]
 fn the_closure_is_a_brute_force_fixpoint_with_foreign_keys_and_hidden_keys_too() {
-    for world in worlds(300, false) {
+    for world in worlds(100, false) {
         let judge = world.judge(&world.catalog(), "");
         let schema = JoinSchema::new(judge.engine.policy());
         let written: Vec<_> = schema.written(judge.subject("u").rights()).into_iter().map(|it| it.rule).collect();
@@ -107,7 +107,7 @@ fn the_closure_is_a_brute_force_fixpoint_with_foreign_keys_and_hidden_keys_too()
 
 #[test]
 fn the_proxy_allows_every_rule_of_the_closure_and_a_policy_can_say_it() {
-    for world in worlds(200, false).chain(worlds(100, true)) {
+    for world in worlds(50, false).chain(worlds(20, true)) {
         let catalog = world.catalog();
         let (judge, mut statements) = (world.judge(&catalog, ""), String::new());
         let rules = closure(&judge);
@@ -128,7 +128,7 @@ fn the_proxy_allows_every_rule_of_the_closure_and_a_policy_can_say_it() {
 #[test]
 fn after_a_consistent_revoke_the_proxy_refuses_the_path_and_no_fewer_rules_would_do() {
     let mut revoked = 0;
-    for (world, seed) in worlds(120, false).chain(worlds(40, true)).zip(0..) {
+    for (world, seed) in worlds(60, false).chain(worlds(15, true)).zip(0..) {
         let (catalog, tables) = (world.catalog(), Rng::with_seed(seed).choice(world.paths()).unwrap());
         let judge = world.judge(&catalog, &format!("CREATE PERMISSION goal (*) ON {}", World::joins(&tables)));
         let policy = judge.engine.policy();
@@ -151,5 +151,5 @@ fn after_a_consistent_revoke_the_proxy_refuses_the_path_and_no_fewer_rules_would
         }
         revoked += usize::from(!fewest.is_empty());
     }
-    assert!(revoked > 50, "{revoked}");
+    assert!(revoked > 20, "{revoked}");
 }

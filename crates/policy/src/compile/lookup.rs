@@ -146,6 +146,12 @@ impl Compiler<'_> {
         let searched = located.schemas();
         let mut named: Vec<&Function> =
             site.catalog.functions_named(&name.text).filter(|it| searched.contains(&it.schema.as_str())).collect();
+        // Nor may the name come to mean a built-in because one's own function is gone.
+        let was_own = |then: &Function| then.schema == "public" && !named.iter().any(|now| now.schema == then.schema);
+        if schema.is_none() && self.before(site).is_some_and(|before| before.functions_named(&name.text).any(was_own)) {
+            self.keeps_baseline = true;
+            named.clear();
+        }
         if named.is_empty() {
             let functions = site.catalog.functions().filter(|it| schema.is_some() || !is_system_schema(&it.schema));
             let near = self.nearest(&name.text, &searched, functions.map(|it| (&*it.schema, &*it.name)).collect());

@@ -49,7 +49,7 @@ pub(crate) fn compile(
     let mut compiler = Compiler::new(&statements, databases, baseline, report);
     compiler.run(&statements);
 
-    let Compiler { holdings, drafts, mut report, has_lost_revoke, .. } = compiler;
+    let Compiler { holdings, drafts, mut report, keeps_baseline, .. } = compiler;
     let position = |origin: &Origin| (files.iter().position(|file| Arc::ptr_eq(file, &origin.file)), origin.span.start);
     for diagnostics in [&mut report.errors, &mut report.warnings] {
         diagnostics.sort_by_cached_key(|diagnostic| position(&diagnostic.origin));
@@ -67,7 +67,7 @@ pub(crate) fn compile(
     Ok(Policy {
         databases: compiled.collect(),
         declarations: declarations.map(|statement| statement.origin).collect(),
-        baseline: if has_lost_revoke { baseline } else { databases }.to_vec(),
+        baseline: if keeps_baseline { baseline } else { databases }.to_vec(),
         warnings: report.warnings,
         holdings,
         files,
@@ -81,7 +81,8 @@ struct Compiler<'a> {
     drafts: Vec<Draft>,
     copies: reach::Copies,
     baseline: &'a [(String, Arc<Catalog>)],
-    has_lost_revoke: bool,
+    /// Set when a name has lost its object in a way that only the baseline explains.
+    keeps_baseline: bool,
     /// Names whose definition has a mistake of syntax.
     broken: HashSet<String>,
     /// The last subject declared before the statement in hand.
@@ -153,7 +154,7 @@ impl<'a> Compiler<'a> {
             drafts: databases.iter().map(|_| Draft::default()).collect(),
             copies: reach::Copies::default(),
             baseline,
-            has_lost_revoke: false,
+            keeps_baseline: false,
             broken: broken.collect(),
             newest_subject: SubjectId::PUBLIC,
             report,

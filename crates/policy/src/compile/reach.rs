@@ -188,7 +188,7 @@ impl Compiler<'_> {
                 }
             }
         }
-        self.has_lost_revoke |= is_lost;
+        self.keeps_baseline |= is_lost;
     }
 
     /// The tables that show some of the rows of `tables`: first they, their partitions and their copies; then their
@@ -260,7 +260,7 @@ impl Compiler<'_> {
     }
 
     /// The catalog as it was when every revoke last found its object, if that is known.
-    fn before(&self, site: &Site) -> Option<&Catalog> {
+    pub(super) fn before(&self, site: &Site) -> Option<&Catalog> {
         self.baseline.iter().find(|(name, _)| *name == site.name).map(|(_, catalog)| &**catalog)
     }
 

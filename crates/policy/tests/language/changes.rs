@@ -66,6 +66,19 @@ fn a_renamed_function_stays_revoked() {
 }
 
 #[test]
+fn a_grant_on_a_dropped_function_does_not_pass_to_a_built_in_of_its_name() {
+    let mut contents = contents();
+    contents.functions[0].name = "tax".into();
+    let text = "CREATE USER u; GRANT EXECUTE ON FUNCTION tax TO u";
+    let mut policy = expect(compile_on(&databases(&contents, &["app"]), text, Missing::Fail));
+    contents.functions.retain(|function| function.schema != "public");
+    for _ in 0..3 {
+        assert!(!rights(&policy, "u").may_execute(contents.functions[0].id));
+        policy = expect(policy.recompile(&databases(&contents, &["app"])));
+    }
+}
+
+#[test]
 fn a_revoke_still_reaches_a_copy_when_either_end_is_gone() {
     let text = "CREATE COPY people_copy OF people; GRANT SELECT ON SCHEMA public TO u; REVOKE SELECT (salary) ON people FROM u";
     for policy in after(text, drop_table("people")) {
