@@ -79,7 +79,8 @@ async fn converse(client: &mut Peer, seat: &Seat) -> Result<(), Failure> {
             biased;
             signal = poll_fn(|cx| seat.client.poll_signal(cx)) => {
                 if signal != Signal::Reload {
-                    return Err(refusal(code::ADMIN_SHUTDOWN, "terminating connection due to administrator command").into());
+                    let message = "terminating connection due to administrator command";
+                    return Err(refusal(code::ADMIN_SHUTDOWN, message).into());
                 }
                 check_admin(seat)?;
                 continue;

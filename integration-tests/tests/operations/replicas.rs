@@ -41,8 +41,10 @@ fn deploy(database: &Database, policy: &str, users: &[&str], pool_size: u32) -> 
     let replicas = [(); 2]
         .map(|()| Project::new(database, policy, users).with_url(&url).with_database_config("pooled = true").serve());
     let settings = format!(
-        "global\n maxconn 100\n nbthread 1\ndefaults\n mode tcp\n timeout connect 1m\n timeout client 1h\n timeout server 1h\n\
-         listen pgverdict\n bind 127.0.0.1:{port}\n balance roundrobin\n server a 127.0.0.1:{}\n server b 127.0.0.1:{}\n",
+        "global\n maxconn 100\n nbthread 1\ndefaults\n mode tcp\n \
+         timeout connect 1m\n timeout client 1h\n timeout server 1h\n\
+         listen pgverdict\n bind 127.0.0.1:{port}\n balance roundrobin\n \
+         server a 127.0.0.1:{}\n server b 127.0.0.1:{}\n",
         replicas[0].port(),
         replicas[1].port(),
     );

@@ -89,12 +89,14 @@ fn stored_defaults_cannot_change_what_a_statement_means() {
     ));
     let set = |setting| database.execute(&format!("ALTER DATABASE {} SET {setting}", database.name()));
     let policy = POLICY.replace("ON notes", "ON public.notes").replace("FROM notes", "FROM public.notes");
-    for setting in ["standard_conforming_strings = off", "transform_null_equals = on", "role = elsewhere"] {
+    for setting in
+        ["standard_conforming_strings = off", "transform_null_equals = on", "array_nulls = off", "role = elsewhere"]
+    {
         set(setting);
     }
     let proxy = Project::new(&database, &policy, USERS).with_config("schema_check_interval = '50ms'").serve();
-    let shown = "SHOW standard_conforming_strings; SHOW transform_null_equals; SELECT current_user";
-    assert_eq!(proxy.psql("alice", &format!("RESET ALL; {shown}")).success(), "on\noff\npostgres\n");
+    let shown = "SHOW standard_conforming_strings; SHOW transform_null_equals; SHOW array_nulls; SELECT current_user";
+    assert_eq!(proxy.psql("alice", &format!("RESET ALL; {shown}")).success(), "on\noff\non\npostgres\n");
 
     database.execute(&format!("SET ROLE NONE; ALTER DATABASE {} SET search_path = hidden, public", database.name()));
     eventually("the new default path is in use", || {

@@ -48,7 +48,10 @@ pub(crate) fn timestamp(time: SystemTime) -> String {
 /// recognised it.
 fn may_hold_secret(judged: &Judged<'_>) -> bool {
     let text = judged.statement.to_ascii_lowercase();
-    let names_token = |raw: &Raw<'_>| matches!(raw, Raw::Text(bytes) | Raw::Binary(bytes) if bytes.eq_ignore_ascii_case(b"pgverdict.token"));
+    let names_token = |raw: &Raw<'_>| match raw {
+        Raw::Text(bytes) | Raw::Binary(bytes) => bytes.eq_ignore_ascii_case(b"pgverdict.token"),
+        Raw::Null => false,
+    };
     (text.contains("pgverdict") && text.contains("token"))
         || (text.contains("password") && ["create", "alter"].iter().any(|verb| text.trim_start().starts_with(verb)))
         || judged.arguments.iter().any(names_token)

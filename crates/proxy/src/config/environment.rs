@@ -52,7 +52,7 @@ fn names_secret(table: &Map<String, Value>, variable: &str) -> bool {
     table.iter().any(|(key, value)| within(key, value, variable))
 }
 
-/// A variable cannot spell every database's name, so among `databases` it matches in any case, with `_` for punctuation.
+/// A variable cannot spell every name, so among `databases` it matches in any case, with `_` for punctuation.
 fn assign(table: &mut Map<String, Value>, path: &str, value: Value, databases: bool) {
     let Some((head, rest)) = path.split_once("__") else {
         table.insert(path.to_owned(), value);

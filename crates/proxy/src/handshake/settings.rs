@@ -12,7 +12,8 @@ pub(super) const TOKEN: &str = "pgverdict.token";
 pub(super) const SEARCH_PATH: &str = "search_path";
 
 /// They change what a statement's text means, or who runs it. Each with its value, then the other spellings of that.
-const PINNED: [(&str, &[&str]); 3] = [
+const PINNED: [(&str, &[&str]); 4] = [
+    ("array_nulls", &["on", "true", "yes", "1"]),
     ("standard_conforming_strings", &["on", "true", "yes", "1"]),
     ("transform_null_equals", &["off", "false", "no", "0"]),
     ("role", &["none"]),

@@ -86,7 +86,7 @@ impl Loaded {
                 self.suspended.clear();
             }
             Err(mistakes) => {
-                error!(databases = ?changed, "no client is served until the policy fits the schema: {}", render(&mistakes));
+                error!(databases = ?changed, "suspended until the policy fits the schema: {}", render(&mistakes));
                 self.suspended.extend(changed);
             }
         }

@@ -20,6 +20,7 @@ const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
 const SESSION_DEFAULTS: &str = "SELECT current_user, pg_catalog.current_setting('search_path'), \
     pg_catalog.current_setting('server_version_num'), pg_catalog.current_setting('transform_null_equals'), \
+    pg_catalog.current_setting('array_nulls'), \
     (SELECT rolsuper FROM pg_catalog.pg_roles WHERE rolname OPERATOR(pg_catalog.=) current_user)";
 const STORED_PATHS: &str = "SELECT setdatabase, setrole, setting \
     FROM pg_catalog.pg_db_role_setting, pg_catalog.unnest(setconfig) AS setting \
@@ -45,7 +46,7 @@ pub(super) struct Reading {
 struct Mark {
     schema: Fingerprint,
     paths: Vec<Vec<String>>,
-    /// Each login's role with the schemas that it may not use. Empty if there is but one login: the catalog knows those.
+    /// Each login's role with the schemas that it may not use. Empty for a single login: the catalog knows those.
     barred: BTreeMap<String, Vec<String>>,
 }
 
@@ -135,7 +136,8 @@ impl Watch {
         let mut barred = BTreeMap::new();
         for Route { role, .. } in routes.all().filter(|_| !routes.by_role.is_empty()) {
             let sql = format!(
-                "SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname OPERATOR(pg_catalog.!~) '^pg_(toast_)?temp_' \
+                "SELECT nspname FROM pg_catalog.pg_namespace \
+                 WHERE nspname OPERATOR(pg_catalog.!~) '^pg_(toast_)?temp_' \
                  AND NOT pg_catalog.has_schema_privilege({}, oid, 'USAGE') ORDER BY 1",
                 escape_literal(role)
             );
@@ -157,11 +159,11 @@ fn for_all_logins(catalog: Catalog, routes: &Routes) -> Catalog {
 }
 
 async fn route(upstream: &Upstream, client: &Client) -> Result<Route, Error> {
-    let row = rows(upstream, client, SESSION_DEFAULTS).await?.pop().and_then(|row| <[String; 5]>::try_from(row).ok());
-    let [role, search_path, version, null_equals, superuser] =
+    let row = rows(upstream, client, SESSION_DEFAULTS).await?.pop().and_then(|row| <[String; 6]>::try_from(row).ok());
+    let [role, search_path, version, null_equals, array_nulls, superuser] =
         row.ok_or_else(|| upstream.error("the server did not tell its settings"))?;
-    if upstream.is_pooled() && null_equals != "off" {
-        return Err(upstream.error("transform_null_equals is on, and behind a pooler it cannot be turned off"));
+    if upstream.is_pooled() && (null_equals != "off" || array_nulls != "on") {
+        return Err(upstream.error("behind a pooler, transform_null_equals must be off and array_nulls on"));
     }
     let server_version = version.parse().unwrap_or_default();
     Ok(Route {

@@ -19,7 +19,7 @@ impl Upstream {
         let connecting = self.in_time(async {
             let stream = self.dial().await?;
             if self.fell_back(&stream) {
-                tracing::warn!(server = %self, "the server offers no TLS; set sslmode=require, or disable to accept that");
+                tracing::warn!(server = %self, "the server offers no TLS; set sslmode to require or disable");
             }
             let config = self.client_config(matches!(stream, Stream::Tls(_)));
             config.connect_raw(stream, Secured).await.map_err(|error| io::Error::other(with_causes(&error)))
