@@ -122,7 +122,7 @@ fn each_role_reaches_the_rows_that_row_level_security_left_it() {
         assert!((100..250).contains(&kept), "{kept}");
     }
     proxy.run("validate", &["--strict"]).success();
-    assert_eq!(report["parameters"], serde_json::json!({"tenant": "app.tenant"}));
+    assert_eq!(report["parameters"], serde_json::json!({"all": "app.all", "tenant": "app.tenant"}));
     assert!(proxy.read("policy.sql").contains("CREATE USER temp IN ROLE member WITH (tenant = '1');"));
     for listed in ["the policy by_role on shut", "all that is subject to the restrictive policy unless_role on shut"] {
         assert!(left_out(&report).contains(&listed), "{listed}: {report}");

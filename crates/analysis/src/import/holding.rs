@@ -8,11 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use pgverdict_catalog::{Action, Catalog, ColumnSet, FunctionId, Relation, RelationId, quote_identifier};
 use pgverdict_policy::Access;
-use pgverdict_sql::{Mode, TokenKind, Tokens};
 
 use super::Notes;
 use super::facts::{Facts, Keyword, PUBLIC, Privilege, Role};
 use super::rows::{Clause, Rows, Security};
+use super::translate::parameters;
 use crate::names;
 
 /// Memberships that give nothing but privileges, which are imported.
@@ -66,7 +66,8 @@ pub(super) fn holders<'a>(facts: &'a Facts, catalog: &Catalog, notes: &mut Notes
         let roles = || ancestors.iter().map(|ancestor| ancestor.role).filter(|ancestor| ancestor.name != PUBLIC);
         let parents = roles().filter(|parent| !roles().any(|nearer| inherits(nearer, parent)));
         let parents = parents.map(|parent| parent.name.as_str()).collect();
-        let mut settable = parameters(grants.values());
+        let rows = grants.values().flat_map(|extent| [&extent.old, &extent.new]);
+        let mut settable: BTreeSet<_> = rows.flat_map(|rows| parameters(&rows.as_term().plain)).collect();
         settable.retain(|name| !ancestors.iter().any(|ancestor| ancestor.settable.contains(name)));
         holders.push(Holder { role, parents, grants, settable });
     }
@@ -164,15 +165,4 @@ fn note_losses(role: &Role, holdings: &Holdings, catalog: &Catalog, notes: &mut 
             }
         }
     }
-}
-
-/// Those that the conditions read, and that a session can set.
-fn parameters<'a>(extents: impl Iterator<Item = &'a Extent>) -> BTreeSet<String> {
-    let mut names = BTreeSet::new();
-    for condition in extents.flat_map(|extent| [&extent.old, &extent.new]).map(|rows| rows.as_term().plain) {
-        let tokens = Tokens::new(&condition, Mode::Policy).map_while(Result::ok);
-        names.extend(tokens.filter(|it| it.kind == TokenKind::SessionParameter).map(|it| it.value.into_owned()));
-    }
-    names.remove("current_user");
-    names
 }

@@ -98,7 +98,7 @@ impl Writer<'_> {
                     ));
                 }
                 Target::Relation(table, Access::Select) => conditional += &self.views(table, extent, &to),
-                Target::Relation(table, access) => conditional += &self.rule(table, access, extent, &to),
+                Target::Relation(table, access) => conditional += &self.rules(table, access, extent, &to),
             }
         }
         let settings = settable.iter().map(|name| format!("PARAMETER {}", quote_identifier(name)));
@@ -108,7 +108,7 @@ impl Writer<'_> {
         plain.chain([conditional]).collect()
     }
 
-    /// One for each permissive policy, so that a parameter which is unset closes only the policies that read it.
+    /// One for each alternative, so that a parameter which is unset closes only those that read it.
     fn views(&mut self, table: RelationId, extent: &Extent, to: &str) -> String {
         let Rows { any, all } = &extent.old;
         let columns = spelling::column_list(self.catalog, table, &extent.columns).unwrap_or_else(|| "*".to_owned());
@@ -132,15 +132,18 @@ impl Writer<'_> {
         text
     }
 
-    fn rule(&self, table: RelationId, access: Access, extent: &Extent, to: &str) -> String {
-        let (old, new) = (extent.old.as_term(), extent.new.as_term());
-        let condition = match access {
+    fn rules(&self, table: RelationId, access: Access, extent: &Extent, to: &str) -> String {
+        let columns = spelling::column_list(self.catalog, table, &extent.columns).map(|list| format!(" ({list})"));
+        let target = names::relation(self.catalog, table) + &columns.unwrap_or_default();
+        let [old, new] = [&extent.old, &extent.new].map(Rows::by_parameters);
+        let pairs = old.iter().flat_map(|old| new.iter().map(move |new| (old.as_term(), new.as_term())));
+        let conditions = pairs.map(|(old, new)| match access {
             Access::Insert => new.plain,
             Access::Update if old.plain != new.plain => joined(vec![old.old, new.new], " AND ", "true"),
             _ => old.plain,
-        };
-        let columns = spelling::column_list(self.catalog, table, &extent.columns).map(|list| format!(" ({list})"));
-        let table = names::relation(self.catalog, table);
-        format!("AUTHORIZE {access} ON {table}{}\n    WHERE {condition} TO {to};\n", columns.unwrap_or_default())
+        });
+        conditions
+            .map(|condition| format!("AUTHORIZE {access} ON {target}\n    WHERE {condition} TO {to};\n"))
+            .collect()
     }
 }

@@ -1,13 +1,13 @@
 //! The rows that row-level security leaves a role.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use pgverdict_catalog::{Catalog, Relation, RelationId, quote_identifier};
 use pgverdict_policy::Access;
 
 use super::Notes;
 use super::facts::{Facts, Role, RowPolicy};
-use super::translate::{Translator, check};
+use super::translate::{Translator, alternatives, check, parameters};
 use crate::names;
 
 /// One policy's condition on a row.
@@ -50,6 +50,15 @@ impl Rows {
             (ours, _) => ours.is_none(),
         };
         permits && within(&self.all, &other.all)
+    }
+
+    /// The same rows in parts, each with the alternatives that read one set of parameters. A parameter that is unset
+    /// closes a whole rule, where in PostgreSQL it spoils only its own side of an OR.
+    pub(super) fn by_parameters(&self) -> Vec<Self> {
+        let Some(any) = &self.any else { return vec![self.clone()] };
+        let mut parts: BTreeMap<_, BTreeSet<Term>> = BTreeMap::new();
+        any.iter().for_each(|term| parts.entry(parameters(&term.plain)).or_default().extend([term.clone()]));
+        parts.into_values().map(|any| Self { any: Some(any), all: self.all.clone() }).collect()
     }
 
     pub(super) fn as_term(&self) -> Term {
@@ -123,15 +132,22 @@ impl Security<'_> {
             let applies = is_about(policy, access) && policy.roles.iter().any(|name| role.has(name));
             let text = policy.check.as_ref().filter(|_| clause == Clause::Check).or(policy.using.as_ref());
             let Some(text) = text.filter(|_| applies) else { continue };
-            match (self.term(text, table, policy), policy.permissive) {
-                (Ok(term), true) if term.plain == "true" => rows.any = None,
-                (Ok(term), true) => rows.any.iter_mut().for_each(|any| any.extend([term.clone()])),
-                (Ok(term), false) => rows.all.extend((term.plain != "true").then_some(term)),
-                (Err(why), permissive) => {
-                    let (name, table) = (quote_identifier(&policy.name), names::relation(self.catalog, table.id));
-                    let what = if permissive { "the policy" } else { "all that is subject to the restrictive policy" };
-                    self.notes.omit(format!("{what} {name} on {table}"), why);
-                    (is_exact, is_closed) = (false, is_closed || !permissive);
+            let parts = if policy.permissive { alternatives(text) } else { vec![text.clone()] };
+            for part in &parts {
+                match (self.term(part, table, policy), policy.permissive) {
+                    (Ok(term), true) if term.plain == "true" => rows.any = None,
+                    (Ok(term), true) => rows.any.iter_mut().for_each(|any| any.extend([term.clone()])),
+                    (Ok(term), false) => rows.all.extend((term.plain != "true").then_some(term)),
+                    (Err(why), permissive) => {
+                        let what = match (permissive, parts.len()) {
+                            (true, 1) => "the policy",
+                            (true, _) => "a part of the policy",
+                            (false, _) => "all that is subject to the restrictive policy",
+                        };
+                        let (name, table) = (quote_identifier(&policy.name), names::relation(self.catalog, table.id));
+                        self.notes.omit(format!("{what} {name} on {table}"), why);
+                        (is_exact, is_closed) = (false, is_closed || !permissive);
+                    }
                 }
             }
         }

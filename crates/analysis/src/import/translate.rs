@@ -3,6 +3,8 @@
 //! The text is the server's own rendering, which is regular: every name outside `pg_catalog` has its schema, every
 //! column in a subquery has its table, and keywords are in capitals. An error finishes the sentence "... is left out:".
 
+use std::collections::BTreeSet;
+
 use pgverdict_catalog::{Catalog, Relation, quote_identifier};
 use pgverdict_sql::{EITHER_ROW, Environment, Mode, SearchPath, Span, TokenKind, Tokens, bind_policy_condition};
 
@@ -73,6 +75,30 @@ fn parse(text: &str) -> Result<Vec<Node>, String> {
         }
     }
     Ok(nodes)
+}
+
+/// The operands of `(a OR b OR c)`, or else the condition alone.
+pub(super) fn alternatives(condition: &str) -> Vec<String> {
+    fn text(nodes: &[Node]) -> String {
+        let each = nodes.iter().map(|node| {
+            let text = node.inner.as_ref().map_or_else(|| node.text.clone(), |inner| format!("({})", text(inner)));
+            if node.spaced { format!(" {text}") } else { text }
+        });
+        each.collect()
+    }
+    match parse(condition).as_deref() {
+        Ok([Node { inner: Some(inner), .. }]) if !is_query(inner) && inner.iter().any(|node| node.is("or")) => {
+            inner.split(|node| node.is("or")).flat_map(|operand| alternatives(&text(operand))).collect()
+        }
+        _ => vec![condition.to_owned()],
+    }
+}
+
+/// The parameters in a translated condition that a session can set.
+pub(super) fn parameters(condition: &str) -> BTreeSet<String> {
+    let tokens = Tokens::new(condition, Mode::Policy).map_while(Result::ok);
+    let names = tokens.filter(|token| token.kind == TokenKind::SessionParameter).map(|token| token.value.into_owned());
+    names.filter(|name| name != "current_user").collect()
 }
 
 /// The parameter that stands for an application's setting: `$x` for `app.x`, and `$other_x` for `other.x`.

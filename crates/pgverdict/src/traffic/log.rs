@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use miette::{Context, IntoDiagnostic, bail, miette};
+use miette::{Context, IntoDiagnostic, bail, ensure, miette};
 use pgverdict_analysis::traffic::{Argument, Observed, Sessions};
 use pgverdict_catalog::TypeId;
 use pgverdict_proxy::audit::{self, Reader, Record, Verdict};
@@ -58,6 +58,7 @@ impl<'a> Log<'a> {
         let measure = |path: &'a PathBuf| {
             let found =
                 path.metadata().into_diagnostic().wrap_err_with(|| format!("cannot read {}", path.display()))?;
+            ensure!(!found.is_dir(), "{} is a folder", path.display());
             Ok((path, found.is_file().then_some(found.len())))
         };
         Ok(Self { workspace, only, files: arguments.files.iter().map(measure).collect::<miette::Result<_>>()? })

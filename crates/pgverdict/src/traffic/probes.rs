@@ -12,12 +12,15 @@ use crate::workspace::{Connection, Workspace};
 /// How many answers are remembered before they are all forgotten.
 const REMEMBERED: usize = 100_000;
 
+/// A database, and a probe's condition and values.
+type Question = (String, Arc<str>, Vec<Option<String>>);
+
 /// A probe that cannot run is no reason to end a long run: its statement counts as conditional.
 pub(crate) struct Probes<'a> {
     workspace: &'a Workspace,
     is_enabled: bool,
     connections: HashMap<String, Option<Connection>>,
-    answers: HashMap<(String, Arc<str>, Vec<Option<String>>), bool>,
+    answers: HashMap<Question, bool>,
     failures: usize,
     first_failure: Option<miette::Report>,
 }

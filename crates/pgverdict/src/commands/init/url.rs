@@ -11,8 +11,9 @@ pub(super) fn split_password(url: &str) -> (String, Option<String>) {
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
     let (passwords, others): (Vec<_>, Vec<_>) =
         query.split('&').filter(|pair| !pair.is_empty()).partition(|pair| pair.starts_with("password="));
-    let passwords = [password].into_iter().chain(passwords.iter().filter_map(|pair| pair.strip_prefix("password=")));
-    let password = passwords.filter(|password| !password.is_empty()).last();
+    let mut passwords =
+        [password].into_iter().chain(passwords.iter().filter_map(|pair| pair.strip_prefix("password=")));
+    let password = passwords.rfind(|password| !password.is_empty());
     let (at, mark) = (if user.is_empty() { "" } else { "@" }, if others.is_empty() { "" } else { "?" });
     (
         format!("{scheme}://{user}{at}{server}{path}{mark}{}", others.join("&")),
