@@ -11,7 +11,7 @@ use pgverdict_sql::{EITHER_ROW, NEW_ROW, OLD_ROW, Span};
 
 use super::{Compiler, view};
 use crate::logic::{Atom, Cond, Pattern};
-use crate::lower::Lowerer;
+use crate::lower::{Lowerer, conjuncts_of};
 use crate::statement::{Mentions, mentions};
 
 /// The write rules of one table. They share the variables of the old and the new row.
@@ -93,12 +93,8 @@ fn lower_rule<'a>(rule: &'a WriteRule, old: &Atom, new: &Atom, lowerer: &mut Low
     };
     lowerer.alias(OLD_ROW, old);
     lowerer.alias(NEW_ROW, new);
-    let conjuncts = rule.condition.iter().flat_map(|condition| match &condition.kind {
-        ExprKind::And(conjuncts) => conjuncts.as_slice(),
-        _ => std::slice::from_ref(condition),
-    });
     let mut conds = Vec::new();
-    for conjunct in conjuncts {
+    for conjunct in rule.condition.iter().flat_map(conjuncts_of) {
         let mut finder = Unqualified(false);
         walk::expr(conjunct, &mut finder);
         for row in rows.iter().take(if finder.0 { rows.len() } else { 1 }) {

@@ -111,7 +111,14 @@ fn of_block(select: &Select, pattern: Pattern, whole: bool) -> View {
     let merged = select.distinct || select.grouping.is_some();
     let own =
         |output: &&Cell| !output.value.spans_rows() && output.value.vars().into_iter().all(|var| pattern.owns(var));
-    let shown = select.outputs.iter().filter(own).flat_map(|output| shown(output, merged)).collect();
+    // A function of an inexact key is shown for one of the group's equal values, not for each.
+    let keys = select.grouping.as_ref().map_or(&[][..], |grouping| &grouping.keys);
+    let sampled: Vec<Var> = keys.iter().filter(|key| !key.exact).flat_map(|key| key.value.vars()).collect();
+    let is_uniform = |output: &&Cell| {
+        keys.iter().any(|key| key.value.is(&output.value))
+            || !output.value.vars().iter().any(|var| sampled.contains(var))
+    };
+    let shown = select.outputs.iter().filter(own).filter(is_uniform).flat_map(|output| shown(output, merged)).collect();
     let summary = select.grouping.as_ref().map(|grouping| {
         // Under DISTINCT two groups can become one row, and their sums could no longer be added up.
         let usable = |term: &Term| whole && !select.distinct && term.spans_rows();
@@ -139,6 +146,10 @@ fn of_outer_join(select: &Select, block: &Block) -> Vec<View> {
     let optionals: Vec<&Optional> = optionals.collect();
     let in_core = |cond: &Cond| cond.vars().into_iter().all(|var| !block.owns(var) || block.core.owns(var));
     if optionals.len() < block.parts.len() || !block.core.conds.iter().all(in_core) || block.core.atoms.is_empty() {
+        return Vec::new();
+    }
+    // HAVING would speak of the joined rows.
+    if select.grouping.as_ref().is_some_and(|grouping| !grouping.having.is_empty()) {
         return Vec::new();
     }
     let ungrouped = select.grouping.is_none();

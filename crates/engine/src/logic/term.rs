@@ -157,6 +157,15 @@ impl Term {
         self.find_symbol(&Symbol::spans_rows).is_some()
     }
 
+    /// The outermost aggregates, windows and sets in it.
+    pub(crate) fn row_spanning_parts(&self) -> Vec<Self> {
+        match self {
+            Self::Apply(symbol, _) if symbol.spans_rows() => vec![self.clone()],
+            Self::Apply(_, arguments) => arguments.iter().flat_map(Self::row_spanning_parts).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     pub(crate) fn has_subquery(&self) -> bool {
         self.find_symbol(&|symbol| symbol.subquery().is_some()).is_some()
     }
@@ -228,6 +237,21 @@ impl Cell {
     pub(crate) fn new(value: Term, sort: Option<Sort>, exact: bool) -> Self {
         let class = if exact { value.clone() } else { Term::apply(CLASS.clone(), vec![value.clone()]) };
         Self { class, value, sort, exact }
+    }
+
+    /// Whether it is text that may carry a collation other than the default.
+    pub(crate) fn may_be_collated(&self) -> bool {
+        let is_marked = matches!(&self.value, Term::Apply(symbol, _) if matches!(symbol.role, Role::Transparent));
+        self.is_text() && (is_marked || !self.exact)
+    }
+
+    /// Text that inherits a collation is not the same value as an equal text: `lower` can tell them apart.
+    pub(crate) fn collated(self, inherits: bool) -> Self {
+        if inherits && self.is_text() { Self::new(self.value, self.sort, false) } else { self }
+    }
+
+    fn is_text(&self) -> bool {
+        matches!(self.sort, Some(Sort::Text | Sort::PaddedText))
     }
 
     /// What DISTINCT or GROUP BY shows of it: its class, and some one of the equal values.

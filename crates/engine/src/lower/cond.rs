@@ -109,6 +109,14 @@ impl<'a> Lowerer<'a> {
     }
 }
 
+/// The operands of its outermost AND, as they are written.
+pub(crate) fn conjuncts_of(expr: &Expr) -> &[Expr] {
+    match &expr.kind {
+        ExprKind::And(conjuncts) => conjuncts,
+        _ => std::slice::from_ref(expr),
+    }
+}
+
 fn constant(value: bool) -> Cond {
     if value { Cond::always() } else { Cond::never() }
 }

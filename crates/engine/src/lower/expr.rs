@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pgverdict_catalog::TypeId;
 use pgverdict_sql::Span;
 use pgverdict_sql::resolve::{preserves_when, safe_when};
-use pgverdict_sql::tree::{self, Call, Expr, ExprKind, SourceId, Value, Volatility};
+use pgverdict_sql::tree::{self, AggregateKind, Call, Expr, ExprKind, SourceId, Value, Volatility};
 use pgverdict_sql::value::{Requirement, Sort, equal_means_identical};
 
 use super::{Columns, Lowerer};
@@ -260,7 +260,9 @@ impl<'a> Lowerer<'a> {
         let mut arguments: Vec<Term> = keys.map(|key| self.term(key)).collect();
         if let Some(frame) = &window.frame {
             let offsets = self.cells(&frame.arguments);
-            arguments.push(self.apply(frame, Role::Window, offsets, expr).value);
+            let has_subquery = offsets.iter().any(|offset| offset.value.has_subquery());
+            let frame = self.apply(frame, Role::Window, offsets, expr).value;
+            arguments.push(if has_subquery { self.risky("a frame's offset", expr.span, vec![frame]) } else { frame });
         }
         arguments.push(call);
         let symbol = Symbol { role: Role::Window, unique: true, ..Symbol::default() };
@@ -272,6 +274,10 @@ impl<'a> Lowerer<'a> {
         let folded = matches!(role, Role::Function) && is_literal(expr);
         let types: Vec<_> = call.arguments.iter().map(|argument| argument.ty).collect();
         let volatile = callee.volatility == Volatility::Volatile;
+        // A column with a precision has too few digits for any sum of it to overflow.
+        let is_bounded = |cell: &Cell| cell.sort == Some(Sort::Number) && cell.exact && cell.value.as_var().is_some();
+        let sums = matches!(role, Role::Aggregate { kind: AggregateKind::Sum | AggregateKind::Avg, .. });
+        let safe = folded || (sums && arguments.iter().all(is_bounded));
         let symbol = Symbol {
             role,
             name: callee.name.clone(),
@@ -280,13 +286,21 @@ impl<'a> Lowerer<'a> {
             types,
             volatile,
             strict: callee.strict,
-            risky: !folded && self.is_risky(call),
+            risky: !safe && self.is_risky(call),
             span: expr.span,
         };
         let plain = arguments.iter().all(|argument| argument.sort.is_some())
             && !callee.template.iter().any(|piece| piece.to_ascii_uppercase().contains("COLLATE"));
+        // `name` and domains have collations of their own.
+        let is_unusual = |ty: Option<TypeId>| {
+            matches!(self.sort(ty), Some(Sort::Text | Sort::PaddedText))
+                && !matches!(ty, Some(TypeId::TEXT | TypeId::VARCHAR | TypeId::BPCHAR))
+        };
+        let collated = arguments.iter().any(Cell::may_be_collated)
+            || symbol.types.iter().copied().chain([expr.ty]).any(is_unusual);
         let symbol = self.note(symbol);
-        self.typed(Term::apply(symbol, arguments.into_iter().map(|cell| cell.value).collect()), expr.ty, plain)
+        let value = Term::apply(symbol, arguments.into_iter().map(|cell| cell.value).collect());
+        self.typed(value, expr.ty, plain).collated(collated)
     }
 
     pub(super) fn note(&mut self, symbol: Symbol) -> Arc<Symbol> {

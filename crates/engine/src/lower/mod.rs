@@ -17,6 +17,7 @@ mod subquery;
 
 use std::sync::Arc;
 
+pub(crate) use cond::conjuncts_of;
 use foldhash::HashMap;
 pub(crate) use from::width;
 use pgverdict_catalog::Catalog;
@@ -57,6 +58,8 @@ pub(crate) struct Lowerer<'a> {
     reader: Option<&'a dyn Reader>,
     scope: Scope<'a>,
     next_var: usize,
+    /// The first variable of the innermost query.
+    level: usize,
     /// How much deeper queries may nest. WITH queries are inlined, so this is not the depth of the text.
     room: usize,
     /// Every variable read, risky call and volatile call so far. What a subquery adds to them describes it.
@@ -118,6 +121,7 @@ impl<'a> Lowerer<'a> {
             reader,
             scope: Scope::default(),
             next_var: 0,
+            level: 0,
             room: nesting,
             read: Vec::new(),
             risks: Vec::new(),

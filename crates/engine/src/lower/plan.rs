@@ -122,6 +122,8 @@ pub(crate) struct Subquery {
     pub(crate) plan: Plan,
     /// EXISTS, IN, ANY or ALL: counts do not matter, and the server may turn it into a join.
     pub(crate) quantified: bool,
+    /// It reads a row of the query in which it stands, so it cannot run before there is one.
+    pub(crate) correlated: bool,
 }
 
 impl Plan {

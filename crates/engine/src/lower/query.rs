@@ -3,7 +3,7 @@
 use pgverdict_catalog::TypeId;
 use pgverdict_sql::tree::{self, AggregateKind, Comparison, Distinct, Expr, ExprKind, Query, SetOperator};
 
-use super::cond::Wanted;
+use super::conjuncts_of;
 use super::{Block, Body, Columns, Counts, Granted, Grouping, Limit, Lowerer, Plan, Select};
 use crate::guard::Test;
 use crate::logic::{Cell, Cond, Role, Symbol, Term};
@@ -21,6 +21,7 @@ impl<'a> Lowerer<'a> {
         }
         self.room -= 1;
         let mark = self.mark();
+        let outer_level = std::mem::replace(&mut self.level, mark.var);
         self.declare(&query.with);
         let mut aside = Vec::new();
         let body = match &query.body {
@@ -47,7 +48,7 @@ impl<'a> Lowerer<'a> {
         let limit = self.limit(query, &mut aside);
         let name = self.reader.and_then(|reader| reader.view_written_as(query));
         let granted = name.map(|name| Granted { name, fenced: false });
-        self.room += 1;
+        (self.room, self.level) = (self.room + 1, outer_level);
         self.finish(Plan { body, limit, aside, granted, free: Vec::new(), risk: None }, mark)
     }
 
@@ -148,21 +149,23 @@ impl<'a> Lowerer<'a> {
 
     fn grouping(&mut self, grouping: &'a tree::Grouping, block: &mut Block) -> Grouping {
         let keys = self.cells(&grouping.keys);
-        let mut having = Vec::new();
-        if let Some(expr) = &grouping.having {
-            self.cond(expr, Wanted::TRUE).push_conjuncts(&mut having);
-        }
-        // The server moves a condition without aggregates into WHERE. A proof may too, if it keeps groups whole.
         let whole = grouping.sets.is_none() && !keys.is_empty() && keys.iter().all(|key| key.exact);
-        let (mut kept, plain): (Vec<_>, Vec<_>) =
-            having.into_iter().partition(|cond| cond.reads_tables() || cond.terms().iter().any(Term::spans_rows));
-        let moved = kept
-            .iter()
-            .filter(|cond| !cond.terms().iter().any(Term::spans_rows))
-            .chain(plain.iter().filter(|_| !whole));
-        block.filters.extend(moved.flat_map(Cond::terms).filter(|term| term.risk().is_some()));
-        if whole { &mut block.core.conds } else { &mut kept }.extend(plain);
-        Grouping { keys, sets: grouping.sets.is_some(), having: kept }
+        let mut having = Vec::new();
+        for conjunct in grouping.having.iter().flat_map(conjuncts_of) {
+            let mut conds = Vec::new();
+            self.conjuncts(Some(conjunct), &mut conds);
+            let is_grouped = |cond: &&Cond| cond.terms().iter().any(Term::spans_rows);
+            // The server moves a written conjunct without aggregates or subqueries into WHERE. A proof may too, if
+            // it keeps groups whole. The server may move more, so whatever else could go there counts as a condition.
+            if whole && !conds.iter().any(|cond| is_grouped(&cond) || cond.reads_tables()) {
+                block.core.conds.extend(conds);
+                continue;
+            }
+            let movable = conds.iter().filter(|cond| !is_grouped(cond)).flat_map(Cond::terms);
+            block.filters.extend(movable.filter(|term| term.risk().is_some()));
+            having.extend(conds);
+        }
+        Grouping { keys, sets: grouping.sets.is_some(), having }
     }
 
     /// Only the conditions of the SELECT that names a locked table are sure to apply before the lock is taken.

@@ -35,12 +35,12 @@ impl<'a> Lowerer<'a> {
     pub(super) fn exists(&mut self, query: &'a Query) -> Existence {
         let mark = self.mark();
         let plan = self.query_with(query, ignores_stars(query), false);
-        self.existence(plan, mark)
+        self.existence(plan, mark, Vec::new())
     }
 
-    fn existence(&mut self, plan: Plan, mark: Mark) -> Existence {
-        let pattern = plan.existence().cloned().map(Arc::new);
-        let term = self.subquery(Subquery { plan, quantified: true }, mark, None);
+    fn existence(&mut self, plan: Plan, mark: Mark, outer_results: Vec<Term>) -> Existence {
+        let pattern = plan.existence().filter(|_| outer_results.is_empty()).cloned().map(Arc::new);
+        let term = self.subquery(plan, true, mark, outer_results);
         Existence { cell: Cell::new(term, Some(Sort::Bool), true), pattern }
     }
 
@@ -69,26 +69,33 @@ impl<'a> Lowerer<'a> {
         let rows = self.query(query);
         let merge = Merge { distinct: is_plain(&quantified.test), nullable: false, named: true };
         self.add_query(rows, quantified.row, mark, merge, &mut block);
-        self.cond(&quantified.test, wanted).push_conjuncts(&mut block.core.conds);
+        let test = self.cond(&quantified.test, wanted);
+        // An aggregate, a window or a set in the left operand belongs to the outer query, which must see it.
+        let outer_results =
+            test.terms().into_iter().filter(Term::spans_rows).flat_map(|term| term.row_spanning_parts()).collect();
+        test.push_conjuncts(&mut block.core.conds);
         let plan = self.finish(Plan::of(Select { block, ..Select::default() }), mark);
-        self.existence(plan, mark)
+        self.existence(plan, mark, outer_results)
     }
 
     pub(super) fn scalar(&mut self, query: &'a Query, expr: &'a Expr, one_row: bool) -> Cell {
         let mark = self.mark();
         let plan = self.query(query);
-        let mut plain = true;
+        let (mut plain, mut collated) = (true, false);
+        plan.each_select(&mut |select| collated |= select.outputs.iter().any(Cell::may_be_collated));
         plan.each_select(&mut |select| plain &= select.outputs.iter().all(|output| output.sort.is_some()));
         // ARRAY(...) fails on arrays of unlike dimensions.
         let may_fail = if one_row { !plan.is_single_row() } else { !plain };
         let own_risk = may_fail.then(|| self.risky("a subquery that may give two rows", expr.span, Vec::new()));
-        let result = self.subquery(Subquery { plan, quantified: false }, mark, own_risk);
-        self.typed(if one_row { result } else { super::expr::opaque(vec![result]) }, expr.ty, plain)
+        let result = self.subquery(plan, false, mark, own_risk.into_iter().collect());
+        self.typed(if one_row { result } else { super::expr::opaque(vec![result]) }, expr.ty, plain).collated(collated)
     }
 
-    fn subquery(&mut self, subquery: Subquery, mark: Mark, own_risk: Option<Term>) -> Term {
+    /// `more` is what else the call stands on, besides the outer variables.
+    fn subquery(&mut self, plan: Plan, quantified: bool, mark: Mark, more: Vec<Term>) -> Term {
+        let subquery = Subquery { correlated: plan.free.iter().any(|var| var.0 >= self.level), plan, quantified };
         let risk = self.risks.get(mark.risks).cloned();
-        let arguments = subquery.plan.free.iter().map(|&var| Term::Var(var)).chain(own_risk).collect();
+        let arguments = subquery.plan.free.iter().map(|&var| Term::Var(var)).chain(more).collect();
         let symbol = Symbol {
             role: Role::Subquery(subquery.into()),
             name: risk.as_ref().map(|risk| risk.name.clone()).unwrap_or_default(),

@@ -66,21 +66,22 @@ impl Prover<'_> {
             .conds
             .iter()
             .partition(|cond| !late.is_empty() && cond.vars().into_iter().any(|var| is_late(var, &late)));
-        let tested: Vec<Term> =
-            residual.iter().flat_map(|cond| cond.terms()).chain(block.filters.iter().cloned()).collect();
-        let mut wanted: Vec<Term> = [needed, &block.extra, &tested].concat();
+        let tested: Vec<Term> = residual.iter().flat_map(|cond| cond.terms()).collect();
+        let mut wanted: Vec<Term> = [needed, &block.extra, &block.filters, &tested].concat();
         late.iter().for_each(|part| part.each_input(&mut |var| wanted.push(Term::Var(var))));
 
         let body = Pattern { atoms: block.core.atoms.clone(), conds: conds.into_iter().cloned().collect() };
         let goal =
             Goal { needed: share(&wanted, &|var| body.owns(var)), context: known, body, counts, ..Goal::default() };
         proof.and(self.goal(&goal)?);
-        if late.is_empty() && tested.is_empty() {
+        if late.is_empty() && block.filters.is_empty() {
             return Ok(proof);
         }
 
         let mut known = goal.context;
         known.facts.extend(&goal.body);
+        // The ON of a FULL JOIN decides which rows are padded, also by pairs that the other conditions then remove.
+        let mut unfiltered = known.clone();
         while let Some(&part) = late.first() {
             let waits = |var: Var| is_late(var, &late);
             proof.and(match part {
@@ -91,12 +92,14 @@ impl Prover<'_> {
                 }
             });
             known.add_part(part);
+            unfiltered.add_part(part);
             late.remove(0);
             let ready =
                 |cond: &mut &Cond| !cond.reads_tables() && !cond.vars().into_iter().any(|var| is_late(var, &late));
             known.facts.conds.extend(residual.extract_if(.., ready).cloned());
         }
         proof.and(self.subqueries(&tested, &known)?);
+        proof.and(self.subqueries(&block.filters, &unfiltered)?);
         Ok(proof)
     }
 
@@ -111,15 +114,18 @@ impl Prover<'_> {
         counts: bool,
     ) -> Attempt {
         let own = |var: &Var| derived.vars.contains(&var.0);
-        let (mut context, mut restricted) = (known.clone(), Vec::new());
+        let mut outer = known.clone();
+        outer.sought.extend(derived.vars.clone().map(Var));
+        let (mut context, mut restricted) = (outer.clone(), Vec::new());
         for cond in &block.core.conds {
             let vars = cond.vars();
-            if vars.iter().any(own) && vars.iter().all(|var| own(var) || !waits(*var)) {
+            // A context is true in both databases, so the condition's own subqueries must not rest on this one.
+            let is_settled = || self.with_probes(false, || self.subqueries(&cond.terms(), &outer)).is_ok();
+            if vars.iter().any(own) && vars.iter().all(|var| own(var) || !waits(*var)) && is_settled() {
                 context.facts.conds.push(cond.clone());
                 restricted.extend(vars.into_iter().filter(own));
             }
         }
-        context.sought.extend(derived.vars.clone().map(Var));
         let is_restricted = |term: &Term| term.as_var().is_some_and(|var| restricted.contains(&var));
         let outputs = derived
             .cells

@@ -36,11 +36,14 @@ impl Prover<'_> {
         let attempt = || {
             let mut read: Vec<Var> = select.needed.iter().flat_map(Term::vars).collect();
             select.block.each_var(&mut |var| read.push(var));
+            let mut tested: Vec<Var> =
+                conditions().flat_map(Cond::vars).chain(filters().flat_map(Term::vars)).collect();
+            tested.extend(derived().flat_map(|derived| &derived.plan.free));
             let atoms = blocks.iter().flat_map(|block| &block.core.atoms);
             let mut proof = all(atoms, |atom| self.unconditionally(atom, &read, counts))?;
             proof.and(all(derived(), |derived| {
-                let moves = |inner: &Select| has_conditions || (!select.sorted.is_empty() && has_joins(inner));
-                let exposed = from_above || pushed.is_some() || has_movable_risk(&derived.plan, &moves);
+                let is_tested = |column: usize| tested.contains(&Var(derived.vars.start + column));
+                let exposed = from_above || pushed.is_some() || has_movable_risk(&derived.plan, &is_tested, !alone);
                 self.plan(&derived.plan, &nothing, Demand { counts, exposed, ..Demand::default() })
             })?);
             let mut subqueries = Vec::new();
@@ -102,14 +105,16 @@ fn risky_keys(select: &Select) -> impl Iterator<Item = &Term> {
     select.sorted.iter().filter(|key| key.risk().is_some() && key.find_symbol(&|symbol| symbol.volatile).is_none())
 }
 
-/// Whether an output that can fail is computed row by row, in a SELECT of which `moves` says that something above may
-/// take that output into its scans.
-fn has_movable_risk(plan: &Plan, moves: &dyn Fn(&Select) -> bool) -> bool {
+/// Whether an output that can fail, and is computed row by row, may be taken into the query's scans. One that a
+/// condition above tests may. So may any one over a join, if the query is `merged` into a join or a sort.
+fn has_movable_risk(plan: &Plan, is_tested: &dyn Fn(usize) -> bool, merged: bool) -> bool {
     let mut found = false;
     plan.each_select(&mut |select| {
+        let moves = |column: usize| is_tested(column) || (merged && has_joins(select));
         let risky = |term: &Term| term.risk().is_some() && !term.spans_rows();
-        let below = |block: &&Block| block.derived().any(|derived| has_movable_risk(&derived.plan, moves));
-        found |= (moves(select) && select.outputs.iter().any(|output| risky(&output.value)))
+        let below =
+            |block: &&Block| block.derived().any(|derived| has_movable_risk(&derived.plan, &|_| merged, merged));
+        found |= select.outputs.iter().enumerate().any(|(column, output)| moves(column) && risky(&output.value))
             || blocks(select).iter().any(below);
     });
     found

@@ -20,6 +20,8 @@ pub(crate) struct Goal {
     /// The body is a row that is about to be inserted, and this is true of it. It need not be true of its match.
     pub(crate) unborn: Option<Vec<Cond>>,
     pub(crate) must: Option<Must>,
+    /// The context before it was split into cases. Only that is true in both databases: a case is known only `Here`.
+    pub(crate) unsplit: Option<Arc<Context>>,
 }
 
 /// What is true, in both databases, of the outer rows for which something is evaluated.
@@ -140,7 +142,8 @@ impl Prover<'_> {
             return Vec::new();
         }
         reading.sort_by_key(|cond| cond.as_existence().is_none());
-        let (mut context, mut settled, mut tried) = (goal.context.clone(), Vec::new(), Vec::<Arc<Subquery>>::new());
+        let (mut context, mut settled, mut tried) =
+            (goal.unsplit.as_deref().unwrap_or(&goal.context).clone(), Vec::new(), Vec::<Arc<Subquery>>::new());
         context.facts.atoms.extend_from_slice(&goal.body.atoms);
         context.facts.conds.extend(plain.into_iter().cloned());
         let stages = reading.into_iter().map(|cond| (cond.terms(), Some(cond))).chain([(goal.needed.clone(), None)]);

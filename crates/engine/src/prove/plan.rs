@@ -83,18 +83,20 @@ impl Prover<'_> {
         Ok(proof)
     }
 
-    /// Proves every subquery in the terms.
+    /// Proves every subquery in the terms. The server may evaluate an uncorrelated one before it knows that there is
+    /// any row, in a parallel plan or for a window's frame. So where an error could follow, it gets no context.
     pub(super) fn subqueries(&self, terms: &[Term], context: &Context) -> Attempt {
-        let mut subqueries = Vec::new();
-        terms.iter().for_each(|term| term.each_subquery(&mut |subquery| subqueries.push(subquery)));
-        all(subqueries, |subquery| self.subquery(subquery, context))
+        let (mut subqueries, nothing) = (Vec::new(), Context::default());
+        for term in terms.iter().filter(|term| term.has_subquery()) {
+            let risky = term.risk().is_some();
+            term.each_subquery(&mut |subquery| subqueries.push((subquery, risky && !subquery.correlated)));
+        }
+        all(subqueries, |(subquery, early)| self.subquery(subquery, if early { &nothing } else { context }))
     }
 
     /// Proves that a subquery gives the same result in both databases, for any outer row that `context` describes.
     pub(super) fn subquery(&self, subquery: &Subquery, context: &Context) -> Attempt {
         let plan = &subquery.plan;
-        // The server may evaluate an uncorrelated subquery before it knows that there is such a row.
-        let context = if plan.risk.is_some() && plan.free.is_empty() { &Context::default() } else { context };
         let proof = self.plan(plan, context, Demand { counts: !subquery.quantified, ..Demand::default() })?;
         Ok(if proof.steps.is_empty() { proof } else { self.step(proof, |_| "subquery".into()) })
     }

@@ -255,7 +255,10 @@ fn is_testable(cond: &Cond) -> bool {
 fn replaced(goal: &Goal, place: Place, cond: Cond, open: bool) -> Goal {
     let mut goal = goal.clone();
     let (conds, index) = match place {
-        Place::Context(index) => (&mut goal.context.facts.conds, index),
+        Place::Context(index) => {
+            goal.unsplit.get_or_insert_with(|| goal.context.clone().into());
+            (&mut goal.context.facts.conds, index)
+        }
         Place::Body(index) => (&mut goal.body.conds, index),
     };
     conds.remove(index);

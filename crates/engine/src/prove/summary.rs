@@ -138,8 +138,15 @@ impl<'a> Prover<'a> {
         }
         let mut proof = Proof::by(found.view.name.clone());
         if !found.summary.having.is_empty() {
-            let implied =
-                found.exact && !found.summary.total && !select.has_rows_without_input() && found.implies_having(having);
+            // The server computes keys, aggregates and HAVING for the groups that the view hides too.
+            let keys = select.grouping.iter().flat_map(|grouping| &grouping.keys).map(|key| key.value.clone());
+            let aggregates = select.needed.iter().flat_map(aggregates_in);
+            let mut early = keys.chain(aggregates).chain(having.iter().flat_map(Cond::terms));
+            let implied = found.exact
+                && !found.summary.total
+                && !select.has_rows_without_input()
+                && !early.any(|term| found.adds_risk(&term))
+                && found.implies_having(having);
             if !implied {
                 proof.and(self.probe_group(found.view, &mut found.world, &mut found.views).ok_or_else(Failure::none)?);
             }
@@ -158,6 +165,17 @@ impl<'a> Prover<'a> {
         let how = if found.exact { "are" } else { "roll up from" };
         Ok(self.step(proof, |_| format!("the groups {how} those of {}", found.view.name)))
     }
+}
+
+fn aggregates_in(term: &Term) -> Vec<Term> {
+    let mut found = Vec::new();
+    term.visit(&mut |term| {
+        found.extend(
+            matches!(term, Term::Apply(symbol, _) if matches!(symbol.role, Role::Aggregate { .. }))
+                .then(|| term.clone()),
+        );
+    });
+    found
 }
 
 fn is_exact_number(ty: &Option<TypeId>) -> bool {
@@ -182,6 +200,14 @@ impl<'a> Match<'_, 'a> {
         shown
             && keys.iter().all(|&key| known.has_value(&world, key))
             && joined.all(|(_, &row)| known.has_row(&world, row))
+    }
+
+    /// Whether something in the term can fail that the view does not compute itself.
+    fn adds_risk(&self, term: &Term) -> bool {
+        let Term::Apply(symbol, arguments) = term else { return false };
+        let own = self.summary.having.iter().flat_map(Cond::terms).chain(self.summary.results.iter().cloned());
+        !own.flat_map(|own| aggregates_in(&own)).any(|own| self.is_alike(&own, term))
+            && (symbol.risky || arguments.iter().any(|argument| self.adds_risk(argument)))
     }
 
     /// Whether the query's HAVING leaves only groups that pass the view's.

@@ -74,6 +74,10 @@ impl<'a> Binder<'a> {
         let (distance, item) = self.item(qualifiers)?;
         let item = item.clone();
         self.refer(distance, span)?;
+        // In the tree it would read nothing, yet it tells whether an outer join found a row.
+        if item.columns.is_empty() {
+            return Err(Error::unsupported("a whole row without columns", span));
+        }
         self.expands_inside |= !item.relations.is_empty();
         self.expanded.extend(&item.relations);
         let fields: Fields =
