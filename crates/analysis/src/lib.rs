@@ -7,6 +7,8 @@
 //! - [`rules`]: join-path rules, their composition and their closure.
 //! - [`revoke`]: the fewest changes after which a rule can no longer be derived.
 //! - [`enforce`]: whether parties can compute their rules among themselves, and the repair if not.
+//! - [`graph`]: the schema graph, coloured for a query or a permission, as SVG or DOT.
+//! - [`report`]: the whole policy as one HTML page.
 //! - [`names`]: objects and subjects, as a policy writes them.
 //! - [`import`]: a policy from PostgreSQL's privileges; [`export`]: privileges from a policy.
 //! - [`traffic`]: recorded statements, judged anew; [`suggest`]: a policy that covers them.
@@ -15,9 +17,11 @@ pub mod compact;
 pub mod diff;
 pub mod enforce;
 pub mod export;
+pub mod graph;
 pub mod import;
 pub mod lint;
 pub mod names;
+pub mod report;
 pub mod revoke;
 pub mod rules;
 mod spelling;

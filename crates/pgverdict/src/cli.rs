@@ -4,7 +4,8 @@ use clap::{Parser, Subcommand};
 
 use crate::Status;
 use crate::commands::{
-    catalog, check, completions, demo, export_grants, init, man, passwd, replay, serve, suggest, test, validate,
+    catalog, check, completions, demo, export_grants, graph, init, man, passwd, replay, report, serve, suggest, test,
+    validate,
 };
 
 /// An authorization proxy for PostgreSQL
@@ -39,6 +40,8 @@ pub(crate) enum Command {
     Validate(validate::Validate),
     #[command(flatten)]
     Manager(crate::manager::Command),
+    Graph(graph::Graph),
+    Report(report::Report),
     Passwd(passwd::Passwd),
     Catalog(catalog::Catalog),
     Completions(completions::Completions),
@@ -58,6 +61,8 @@ impl Command {
             Self::Test(command) => command.run(),
             Self::Validate(command) => command.run(),
             Self::Manager(command) => command.run(),
+            Self::Graph(command) => command.run(),
+            Self::Report(command) => command.run(),
             Self::Passwd(command) => command.run(),
             Self::Catalog(command) => command.run(),
             Self::Completions(command) => command.run(),

@@ -13,6 +13,7 @@ pub use closure::{Closure, ClosureOptions, Entry, Member, Standing, TooLarge};
 pub use compose::JoinSchema;
 pub(crate) use compose::Joins;
 pub use path::{Attribute, Path};
+pub(crate) use path::{is_total, key_pairs};
 use pgverdict_catalog::{ColumnSet, RelationId, RelationKind};
 use pgverdict_policy::{Access, DatabasePolicy, JoinPath, PathColumn, Rights};
 use pgverdict_sql::tree::NamedViewId;
