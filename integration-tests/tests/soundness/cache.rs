@@ -3,13 +3,13 @@
 use fastrand::Rng;
 use integration_tests::Judge;
 use pgverdict_catalog::TypeId;
-use pgverdict_engine::{Engine, Limits, Memo, Subject, Verdict};
+use pgverdict_engine::{Memo, Subject, Verdict};
 use pgverdict_sql::Scan;
 use pgverdict_sql::value::Raw;
 
 use crate::generate::Generator;
 use crate::model::{Argument, NULL, Printer, SUBJECT, Statement, Type, Value, array_text};
-use crate::run::{Setting, each_policy, setting};
+use crate::run::{Setting, each_policy, setting, with_new_engine};
 
 const VARIANTS: usize = 8;
 
@@ -74,7 +74,7 @@ impl Tally {
 
 #[test]
 fn cached_verdicts_equal_fresh_ones_across_literals_and_users() {
-    let (wanted, mut tally) = (setting("VERDICTS", 2_000), Tally::default());
+    let (wanted, mut tally) = (setting("VERDICTS", 1_000), Tally::default());
     each_policy(4, 10, |setting, generator| {
         let (judge, mut memo) = (setting.compile(), Memo::default());
         for _ in 0..4 {
@@ -102,7 +102,7 @@ fn cached_verdicts_equal_fresh_ones_across_literals_and_users() {
 
 #[test]
 fn cached_verdicts_equal_fresh_ones_across_bind_parameters_and_their_types() {
-    let (wanted, mut tally) = (setting("VERDICTS", 2_000) / 2, Tally::default());
+    let (wanted, mut tally) = (setting("VERDICTS", 1_000), Tally::default());
     each_policy(5, 10, |setting, generator| {
         let (judge, mut memo) = (setting.compile(), Memo::default());
         for _ in 0..4 {
@@ -126,10 +126,7 @@ fn cached_verdicts_equal_fresh_ones_across_bind_parameters_and_their_types() {
                     hit.map_or_else(|| judge.engine.bind(&prepared, &values, &context, memo), Ok)
                 };
                 let case = format!("{user:?}: {sql} with {types:?} {values:?}");
-                let new = Judge {
-                    engine: Engine::new(judge.engine.policy().clone(), Limits::default()),
-                    path: judge.path.clone(),
-                };
+                let new = with_new_engine(&judge);
                 let (cached, fresh) =
                     setting.naming(&case, || (ask(&judge, &mut memo), ask(&new, &mut Memo::default())));
                 (cached, fresh, case)

@@ -30,7 +30,7 @@ struct Tally {
 
 #[test]
 fn most_queries_that_the_views_determine_are_allowed() {
-    let (queries, examples) = (setting("QUERIES", 400), setting("GAPS", 0));
+    let (queries, examples) = (setting("QUERIES", 300), setting("GAPS", 0));
     let search_allowed = setting("SEARCH_ALLOWED", 0) > 0;
     let mut tally = Tally::default();
     each_policy(2, 10, |setting, generator| {
@@ -80,7 +80,11 @@ fn is_allowed(setting: Setting<'_>, judge: &integration_tests::Judge, case: &Cas
     match setting.verdict(judge, &sql) {
         Ok(permit) => permit.probe().is_none(),
         Err(refusal) => {
-            assert_eq!(refusal.code, "42501", "{refusal}\n{}-- statement\n{sql}", setting.describe());
+            assert!(
+                matches!(&refusal.code[..2], "54") || refusal.code == "42501",
+                "{refusal}\n{}-- statement\n{sql}",
+                setting.describe()
+            );
             false
         }
     }

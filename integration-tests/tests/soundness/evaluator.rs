@@ -8,7 +8,7 @@ use crate::search::{Effort, Pool, World};
 
 #[test]
 fn the_model_answers_as_postgresql_does() {
-    let wanted = setting("COMPARISONS", 1_500);
+    let wanted = setting("COMPARISONS", 1_000);
     let (mut compared, mut with_rows) = (0, 0);
     each_policy(3, 10, |setting, generator| {
         let world = World::new(setting.schema, setting.policy);

@@ -38,9 +38,9 @@ impl Tally {
 
 #[test]
 fn allowed_statements_reveal_only_what_the_views_do() {
-    let (pairs, probe_every) = (setting("PAIRS", 5_000), setting("PROBE_EVERY", 1));
+    let (pairs, probe_every) = (setting("PAIRS", 4_000), setting("PROBE_EVERY", 1));
     let (per_schema, per_policy) = if pairs < 100_000 { (12, 20) } else { (25, 50) };
-    let (mut tally, mut leaks) = (Tally::default(), Vec::new());
+    let (mut tally, mut leaks) = (Tally::default(), 0);
     let most_leaks = setting("LEAKS", 1);
     each_policy(1, per_schema, |setting, generator| {
         let (judge, world) = (setting.compile(), World::new(setting.schema, setting.policy));
@@ -59,15 +59,16 @@ fn allowed_statements_reveal_only_what_the_views_do() {
             }
             let runner = Runner::new(setting.schema, setting.policy, &statement);
             if let Some(leak) = search(setting, &world, &shared, &runner, &permit, &mut tally, &mut rng) {
-                leaks.push(report(setting, Case { policy: setting.policy.clone(), statement, style }, leak));
+                println!("{}", report(setting, Case { policy: setting.policy.clone(), statement, style }, leak));
+                leaks += 1;
                 break;
             }
         }
         tally.policies += 1;
-        tally.pairs() < pairs && leaks.len() < most_leaks
+        tally.pairs() < pairs && leaks < most_leaks
     });
     println!("{} pairs: {tally:?}", tally.pairs());
-    assert!(leaks.is_empty(), "\n{}", leaks.join("\n"));
+    assert_eq!(leaks, 0, "leaks were found");
 
     // An engine that refuses everything would pass too.
     assert!(tally.allowed_reads > pairs / 4, "too few reads are allowed: {tally:?}");

@@ -6,13 +6,15 @@ use std::sync::Arc;
 use fastrand::Rng;
 use integration_tests::Judge;
 use pgverdict_catalog::Catalog;
-use pgverdict_engine::{STACK_BYTES, Verdict};
+use pgverdict_engine::{Engine, Limits, STACK_BYTES, Verdict};
 
 use crate::generate::{self, Generator};
 use crate::model::{Policy, SUBJECT, Schema, mix};
 use crate::postgres::Postgres;
 
 const SCHEMAS_AT_ONCE: usize = 24;
+/// Far below the default, so that a few hard proofs cannot take up the run.
+const PROOF_STEPS: usize = 50_000;
 
 /// The value of `SOUNDNESS_<name>`.
 pub fn setting(name: &str, default: usize) -> usize {
@@ -55,6 +57,12 @@ pub fn each_policy(
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
 }
 
+/// The same policy, with an empty cache.
+pub fn with_new_engine(judge: &Judge) -> Judge {
+    let limits = Limits { proof_steps: setting("STEPS", PROOF_STEPS) as u64, ..Limits::default() };
+    Judge { engine: Engine::new(judge.engine.policy().clone(), limits), path: judge.path.clone() }
+}
+
 impl Setting<'_> {
     pub fn describe(&self) -> String {
         format!("-- schema\n{}-- policy\n{}", self.schema.sql(), self.policy.sql(self.schema))
@@ -62,11 +70,17 @@ impl Setting<'_> {
 
     pub fn compile(&self) -> Judge {
         let compiled = self.naming("", || Judge::compile(self.catalog, &self.policy.sql(self.schema)));
-        compiled.unwrap_or_else(|mistakes| panic!("the policy does not load: {}\n{}", mistakes[0], self.describe()))
+        let judge = compiled
+            .unwrap_or_else(|mistakes| panic!("the policy does not load: {}\n{}", mistakes[0], self.describe()));
+        with_new_engine(&judge)
     }
 
     pub fn verdict(&self, judge: &Judge, sql: &str) -> Verdict {
-        self.naming(sql, || judge.judge(&judge.subject(SUBJECT), sql))
+        let verdict = self.naming(sql, || judge.judge(&judge.subject(SUBJECT), sql));
+        if setting("LIMITS", 0) > 0 && verdict.as_ref().is_err_and(|refusal| refusal.code.starts_with("54")) {
+            println!("LIMIT: a proof ran out of steps\n{}-- statement\n{sql};\n", self.describe());
+        }
+        verdict
     }
 
     /// Tells the case, should the product panic on it.

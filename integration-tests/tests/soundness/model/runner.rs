@@ -49,12 +49,7 @@ impl<'a> Runner<'a> {
 
     /// A digest of all that the subject can learn from it.
     pub fn answer(&self, database: &Database) -> u64 {
-        // Whether a key is taken is outside the promise, and an upsert that tests and copies nothing tells no more.
-        if let (Action::Update { upsert: Some(upsert), .. }, Some((_, select))) =
-            (&self.statement.action, self.statement.target())
-            && select.filter.len() == upsert.key.len()
-            && select.outputs.iter().all(|value| matches!(value, Expr::Constant(..)))
-        {
+        if self.statement.is_blind() {
             return 0;
         }
         let width = self.statement.query.outputs().len();
@@ -144,6 +139,11 @@ impl<'a> Runner<'a> {
         column: Option<usize>,
         rows: [Row; 2],
     ) -> bool {
+        // Such a row is never written: the statement fails.
+        if self.schema.tables[table].columns.iter().zip(rows[1]).any(|(column, value)| column.not_null && value == NULL)
+        {
+            return true;
+        }
         let mut evaluator = Evaluator::new(database, self.policy.parameters);
         [evaluator.current[OLD], evaluator.current[NEW]] = rows;
         self.policy.rules.iter().filter(|rule| rule.access == access && rule.table == table).any(|rule| {

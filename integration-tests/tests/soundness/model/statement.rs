@@ -61,6 +61,20 @@ impl Statement {
         select.is_plain().then_some((table, select))
     }
 
+    /// Whether it is a write that reads no column. As in PostgreSQL it needs no right to read, so its count is outside
+    /// the promise, as is whether an upsert's key is taken.
+    pub fn is_blind(&self) -> bool {
+        let Some((_, select)) = self.target() else { return false };
+        let are_constants = select.outputs.iter().all(|value| matches!(value, Expr::Constant(..)));
+        match &self.action {
+            Action::Update { upsert, .. } => {
+                are_constants && select.filter.len() == upsert.as_ref().map_or(0, |upsert| upsert.key.len())
+            }
+            Action::Delete { returning } => !returning && select.filter.is_empty(),
+            Action::Read | Action::Insert { .. } => false,
+        }
+    }
+
     /// The row that an upsert proposes: its key comes from the first conditions, which pick the row that it would meet.
     pub fn proposed(&self) -> Option<Row> {
         let (Action::Update { upsert: Some(Upsert { key, row }), .. }, (_, select)) = (&self.action, self.target()?)

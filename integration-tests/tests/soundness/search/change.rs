@@ -21,13 +21,17 @@ pub fn change(world: &World<'_>, database: &mut Database, table: usize, rng: &mu
         56..78 => {
             let mut copy = database.rows(table)[row];
             let unique = definition.keys.iter().map(|key| key.columns[rng.usize(..key.columns.len())]);
-            let altered: Vec<_> = unique.collect();
+            let (altered, exact): (Vec<_>, _) = (unique.collect(), rng.u8(..3) == 0);
             for (index, &attribute) in definition.columns.iter().enumerate() {
-                if altered.contains(&index) || rng.u8(..4) == 0 {
+                if altered.contains(&index) || !exact && rng.u8(..3) == 0 {
                     copy[index] = any_field(attribute, rng);
                 }
             }
             database.insert(table, copy);
+            // The copy may take another row's place, which keeps the totals.
+            if rng.u8(..4) == 0 {
+                database.remove(table, rng.usize(..count));
+            }
         }
         78..90 if count > 1 => {
             let (rows, other) = (database.rows_mut(table), (row + rng.usize(1..count)) % count);
