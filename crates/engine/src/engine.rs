@@ -362,7 +362,12 @@ impl Engine {
             let message = format!("prepared statement \"{name}\" does not exist");
             return Err(Some(Refusal { code: "26000", message, detail: None, hint: None, span: None }));
         };
-        if matches!(prepared.checked.outcome.action, Action::Execute { .. }) || prepared.substitute().is_some() {
+        // What an argument wrote would be missing from the statement's own verdict.
+        let writes = own.0.outcome.writes && !own.0.outcome.unchecked;
+        if writes
+            || matches!(prepared.checked.outcome.action, Action::Execute { .. })
+            || prepared.substitute().is_some()
+        {
             return Err(Some(self.refusal(Reason::Unsupported("EXECUTE of this statement".into()))));
         }
         let passed = arguments
@@ -380,8 +385,7 @@ impl Engine {
             Context { locale: Locale { encoding: Encoding::Utf8, ..request.context.locale }, ..*request.context };
         let answer = self.execute(&prepared, (&raw, &unknown), &context, request.effort, memo);
         let mut permit = answer.map_err(|refusal| refusal.map(|refusal| Refusal { span: None, ..refusal }))?;
-        // An argument that writes runs after the probe, and could make its evidence stale.
-        if permit.substitute().is_some() || (own.0.outcome.writes && permit.probe().is_some()) {
+        if permit.substitute().is_some() {
             return Err(Some(self.refusal(Reason::Unsupported("EXECUTE of this statement".into()))));
         }
         if let Some(particulars) = &mut permit.particulars {

@@ -39,3 +39,9 @@ DELETE FROM remark WHERE project IN (101, 103);
 UPDATE task SET state = 'done' WHERE id = 101;
 -- deny a hidden row, though it meets the rule
 UPDATE task SET state = 'done' WHERE id = 102;
+
+-- as locker
+-- allow a lock on a row and its parent, whose rule follows from how the row is visible
+SELECT r.body FROM remark r JOIN project p ON p.id = r.project WHERE r.id = 1 FOR UPDATE;
+-- deny a stranger's
+SELECT r.body FROM remark r JOIN project p ON p.id = r.project WHERE r.id = 2 FOR UPDATE;

@@ -24,3 +24,8 @@ CREATE USER closer WITH (tenant = 7);
 CREATE AUTHORIZATION VIEW open_tasks AS SELECT id, state FROM tasks WHERE project IN (SELECT id FROM projects);
 GRANT SELECT ON tasks, open_tasks TO closer;
 AUTHORIZE UPDATE ON task (state) WHERE old.state = 'open' TO closer;
+
+CREATE USER locker WITH (tenant = 7);
+GRANT SELECT ON projects, remarks TO locker;
+GRANT UPDATE ON remark TO locker;
+AUTHORIZE UPDATE ON project WHERE tenant = $tenant TO locker;

@@ -42,6 +42,7 @@ pub(crate) struct Definition {
     pub(crate) mentions: Mentions,
     pub(crate) parameters: Vec<Arc<str>>,
     pub(crate) has_access_pattern: bool,
+    reads_zone: bool,
     /// Its text, if the forms may fail to cover it.
     pub(crate) wording: Option<Wording>,
 }
@@ -82,6 +83,9 @@ impl Grants {
                     view.name
                 ))
             }));
+            warnings.extend(
+                definition.reads_zone.then(|| view.origin.warning(zone_warning(&format!("view {}", view.name)))),
+            );
             definitions.push(definition);
         }
         let catalog = policy.catalog();
@@ -137,6 +141,10 @@ impl Grants {
     }
 }
 
+fn zone_warning(what: &str) -> String {
+    format!("{what} depends on the session's time zone, which a subject can shift by a day; name one with AT TIME ZONE")
+}
+
 struct Compiler<'a> {
     policy: &'a DatabasePolicy,
     tables: Tables,
@@ -168,6 +176,7 @@ impl Compiler<'_> {
         let definition = Definition {
             wording: if plain || has_access_pattern { None } else { Wording::of(query, self.policy.catalog()) },
             forms: forms.into_iter().map(Arc::new).collect(),
+            reads_zone: lowerer.reads_zone,
             parameters: lowerer.parameters,
             name,
             owner,

@@ -47,6 +47,7 @@ impl Compiler<'_> {
                 Atom { table: table.clone(), first, source, alias: "".into(), span: Span::default() }
             });
             let conds = lower_rule(rule, &old, &new, &mut lowerer);
+            warnings.extend(lowerer.reads_zone.then(|| rule.origin.warning(super::zone_warning("this rule"))));
             let plain = conds.iter().map(|cond| cond.map(&mut |term| (!term.has_subquery()).then(|| term.clone())));
             match plain.collect::<Option<Vec<_>>>().filter(|_| !lowerer.failed) {
                 Some(conds) => {

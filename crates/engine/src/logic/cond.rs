@@ -129,6 +129,11 @@ impl Cond {
         <[Self; 1]>::try_from(flat).map_or_else(|flat| Self::Or(flat.into()), |[only]| only)
     }
 
+    /// The same condition, from which a proof may also learn of these rows that it implies.
+    pub(crate) fn implying(self, rows: Pattern) -> Self {
+        Self::Either([Self::and([Self::Exists(rows.into()), self.clone()]), self].into())
+    }
+
     pub(crate) fn push_conjuncts(self, into: &mut Vec<Self>) {
         match self {
             Self::And(conds) => into.extend_from_slice(&conds),

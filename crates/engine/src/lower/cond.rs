@@ -2,8 +2,8 @@
 
 use pgverdict_sql::tree::{self, Comparison, Expr, ExprKind};
 
-use super::Lowerer;
-use crate::logic::{Cond, Pattern, Term, opposite};
+use super::{Lowerer, Plan};
+use crate::logic::{Cond, Term, opposite};
 
 /// The truth values that count: `value`, and NULL too if `or_null`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,25 +136,25 @@ fn compare(left: Term, op: Comparison, right: Term, wanted: Wanted) -> Cond {
     if wanted.or_null {
         return Cond::or([holds, Cond::Null(left), Cond::Null(right)]);
     }
-    let joined = match (lookup(&left), lookup(&right)) {
-        (None, Some((pattern, value))) => Some((pattern, Cond::Compare(left.clone(), op, value))),
-        (Some((pattern, value)), None) => Some((pattern, Cond::Compare(value, op, right.clone()))),
-        _ => None,
+    let Some((plan, is_left)) = scalar(&left).zip(Some(true)).or(scalar(&right).zip(Some(false))) else { return holds };
+    let Some((pattern, [output])) = plan.origin().filter(|_| !(left.has_subquery() && right.has_subquery())) else {
+        return holds;
     };
-    match joined {
-        Some((mut pattern, cond)) => {
-            pattern.conds.push(cond);
-            Cond::Either([Cond::Exists(pattern.into()), holds].into())
-        }
-        None => holds,
+    let (mut pattern, value) = (pattern.clone(), output.class.clone());
+    pattern.conds.push(if is_left {
+        Cond::Compare(value, op, right.clone())
+    } else {
+        Cond::Compare(left.clone(), op, value)
+    });
+    // With at most one row to find, the comparison is true exactly when that row passes it.
+    let is_lookup = plan.select().is_some_and(|select| select.grouping.is_none() && select.block.is_single_row());
+    if is_lookup && plan.existence().is_some() {
+        Cond::Either([Cond::Exists(pattern.into()), holds].into())
+    } else {
+        holds.implying(pattern)
     }
 }
 
-/// A scalar subquery that finds at most one row, as that row's pattern and the value that it gives.
-fn lookup(term: &Term) -> Option<(Pattern, Term)> {
-    let plan = &term.as_subquery().filter(|subquery| !subquery.quantified)?.plan;
-    let select = plan.select().filter(|select| select.grouping.is_none() && select.block.is_single_row())?;
-    let [output] = select.outputs.as_slice() else { return None };
-    Some((plan.existence()?.clone(), output.class.clone()))
-        .filter(|_| output.sort.is_some() && !output.class.spans_rows())
+fn scalar(term: &Term) -> Option<&Plan> {
+    term.as_subquery().filter(|subquery| !subquery.quantified).map(|subquery| &subquery.plan)
 }

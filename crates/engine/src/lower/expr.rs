@@ -274,6 +274,10 @@ impl<'a> Lowerer<'a> {
         let folded = matches!(role, Role::Function) && is_literal(expr);
         let types: Vec<_> = call.arguments.iter().map(|argument| argument.ty).collect();
         let volatile = callee.volatility == Volatility::Volatile;
+        let is_local = |ty: &Option<TypeId>| matches!(*ty, Some(TypeId::DATE | TypeId::TIMESTAMP | TypeId::TIME));
+        let takes_apart = matches!(callee.name.as_str(), "date_trunc" | "date_part" | "extract");
+        self.reads_zone |=
+            callee.volatility == Volatility::Stable && (takes_apart || types.iter().chain([&expr.ty]).any(is_local));
         // A column with a precision has too few digits for any sum of it to overflow.
         let is_bounded = |cell: &Cell| cell.sort == Some(Sort::Number) && cell.exact && cell.value.as_var().is_some();
         let sums = matches!(role, Role::Aggregate { kind: AggregateKind::Sum | AggregateKind::Avg, .. });

@@ -72,6 +72,8 @@ pub(crate) struct Lowerer<'a> {
     pub(crate) parameters: Vec<Arc<str>>,
     /// Each table that a locking clause reaches, with what is true of the locked rows.
     pub(crate) locks: Vec<(Atom, Pattern)>,
+    /// A call's result may depend on the session's time zone.
+    pub(crate) reads_zone: bool,
     /// Something was beyond it, and what it gave must not be used.
     pub(crate) failed: bool,
 }
@@ -129,6 +131,7 @@ impl<'a> Lowerer<'a> {
             access: Vec::new(),
             parameters: Vec::new(),
             locks: Vec::new(),
+            reads_zone: false,
             failed: false,
         }
     }

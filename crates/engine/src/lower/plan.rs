@@ -176,6 +176,15 @@ impl Plan {
             .then_some(&select.block.core)
     }
 
+    /// A pattern that has a match for each of its rows, though not the other way round; and its outputs on that match.
+    pub(crate) fn origin(&self) -> Option<(&Pattern, &[Cell])> {
+        let select =
+            self.select().filter(|select| select.block.parts.is_empty() && !select.has_rows_without_input())?;
+        let is_plain =
+            |output: &Cell| output.sort.is_some() && !output.class.spans_rows() && !output.class.has_subquery();
+        select.outputs.iter().all(is_plain).then_some((&select.block.core, &select.outputs))
+    }
+
     /// Whether it gives at most one row, for any values of the outer variables.
     pub(crate) fn is_single_row(&self) -> bool {
         matches!(self.limit, Limit::Zero | Limit::First)

@@ -11,13 +11,16 @@ use pgverdict_sql::walk::ignores_stars;
 
 use super::cond::Wanted;
 use super::from::Merge;
-use super::{Block, Lowerer, Mark, Plan, Select, Subquery};
+use super::{Block, Lowerer, Mark, Part, Plan, Select, Subquery};
 use crate::logic::{Cell, Cond, Pattern, Role, Symbol, Term};
 
 /// Whether a subquery has a row.
 pub(super) struct Existence {
     pub(super) cell: Cell,
+    /// It has a row exactly when this has a match.
     pattern: Option<Arc<Pattern>>,
+    /// If it has a row, this has a match.
+    implied: Option<Pattern>,
 }
 
 impl Existence {
@@ -26,7 +29,7 @@ impl Existence {
         match self.pattern {
             Some(pattern) if value => Cond::Either([Cond::Exists(pattern), result].into()),
             Some(pattern) => Cond::Either([Cond::NotExists(pattern), result].into()),
-            None => result,
+            None => self.implied.filter(|_| value).into_iter().fold(result, Cond::implying),
         }
     }
 }
@@ -40,8 +43,9 @@ impl<'a> Lowerer<'a> {
 
     fn existence(&mut self, plan: Plan, mark: Mark, outer_results: Vec<Term>) -> Existence {
         let pattern = plan.existence().filter(|_| outer_results.is_empty()).cloned().map(Arc::new);
+        let implied = implied_by(&plan).filter(|_| pattern.is_none() && outer_results.is_empty());
         let term = self.subquery(plan, true, mark, outer_results);
-        Existence { cell: Cell::new(term, Some(Sort::Bool), true), pattern }
+        Existence { cell: Cell::new(term, Some(Sort::Bool), true), pattern, implied }
     }
 
     /// `x = ANY (q)` is true when some row makes the test true, and false when none keeps it from being false.
@@ -107,6 +111,21 @@ impl<'a> Lowerer<'a> {
         };
         Term::apply(symbol.into(), arguments)
     }
+}
+
+/// For a test on the rows of a subquery that cannot merge, as under a LIMIT: the same test on the rows behind them.
+fn implied_by(plan: &Plan) -> Option<Pattern> {
+    let block = &plan.select().filter(|select| select.grouping.is_none() && select.block.core.atoms.is_empty())?.block;
+    let [Part::Derived(derived)] = block.parts.as_slice() else { return None };
+    let (rows, outputs) = derived.plan.origin()?;
+    let mut behind = |term: &Term| match derived.cells.iter().zip(outputs).find(|(cell, _)| cell.class.is(term)) {
+        Some((_, output)) => Some(output.class.clone()),
+        None => {
+            (!term.has_subquery() && !term.vars().iter().any(|var| derived.vars.contains(&var.0))).then(|| term.clone())
+        }
+    };
+    let tests = block.core.conds.iter().map(|cond| cond.map(&mut behind)).collect::<Option<Vec<_>>>()?;
+    Some(Pattern { atoms: rows.atoms.clone(), conds: [rows.conds.clone(), tests].concat() })
 }
 
 /// Whether equal rows pass the test alike, so that it does not matter which of them DISTINCT or UNION keeps.

@@ -14,7 +14,7 @@ use crate::lower::{Block, Plan, Select};
 impl Prover<'_> {
     /// The proof of a SELECT that is exposed, by its own expressions or `from_above`. `None` if it is not.
     pub(super) fn if_exposed(&self, select: &Select, counts: bool, from_above: bool) -> Option<Attempt> {
-        let blocks = blocks(select);
+        let (blocks, counts) = (blocks(select), counts || self.mode.unrestricted);
         let conditions = || blocks.iter().flat_map(|block| &block.core.conds);
         let filters = || blocks.iter().flat_map(|block| &block.filters);
         let derived = || blocks.iter().flat_map(|block| block.derived());

@@ -46,7 +46,13 @@ enum Keep {
 
 impl<'a> Prover<'a> {
     pub(super) fn by_probe(&self, goal: &Goal, settled: &[Arc<Subquery>], lacking: &[RowId]) -> Option<Proof> {
-        self.with_probes(false, || self.alternatives(goal, settled, lacking, MOST_FACTS))
+        // A rule may follow from how another of the statement's rows is visible, as when a parent is locked with it.
+        let by_others = |_| {
+            self.alternatives(goal, settled, &(0..self.scene(goal).body_rows.start).map(RowId).collect::<Vec<_>>(), 1)
+        };
+        self.with_probes(false, || {
+            self.alternatives(goal, settled, lacking, MOST_FACTS).or_else(|| goal.must.as_ref().and_then(by_others))
+        })
     }
 
     fn alternatives(&self, goal: &Goal, settled: &[Arc<Subquery>], lacking: &[RowId], facts: usize) -> Option<Proof> {
@@ -124,7 +130,7 @@ impl<'a> Prover<'a> {
 
     fn fits(&self, goal: &Goal, scene: &mut Scene<'a>, lacking: &[RowId]) -> Vec<Fit> {
         let mut fits = Vec::new();
-        if let Some(must) = &goal.must {
+        if let Some(must) = goal.must.as_ref().filter(|_| lacking.is_empty()) {
             let binding = self.rule_binding(must, scene);
             let anchor = |(atom, _): &(Atom, Atom), stored| Anchor {
                 values: atom.vars().filter_map(|var| binding.get(Var(var))).collect(),

@@ -208,6 +208,10 @@ impl Prover<'_> {
             let views = self.views_on(atom.table.id);
             let conds = views.iter().filter(|view| view.shows_rows()).filter_map(|view| {
                 let [own] = view.pattern.atoms.as_slice() else { return None };
+                let mut needed = goal.needed.iter().flat_map(Term::vars).filter_map(|var| atom.column(var));
+                needed
+                    .all(|column| view.shown.iter().any(|shown| shown.as_var() == Some(own.var(column))))
+                    .then_some(())?;
                 let rename = |var| Term::Var(own.column(var).map_or(var, |column| atom.var(column)));
                 let cond =
                     Cond::and(view.pattern.conds.iter().cloned()).map(&mut |term| Some(term.substitute(&rename)))?;

@@ -4,8 +4,8 @@
 use pgverdict_catalog::{ColumnSet, Relation, RelationKind, qualified_name};
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::{is_public_metadata, is_public_setting};
-use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, SourceKind, Value};
-use pgverdict_sql::walk::{self, Visitor};
+use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, Value};
+use pgverdict_sql::walk;
 use pgverdict_sql::{Mode, Span, TokenKind, Tokens};
 
 use super::Case;
@@ -20,7 +20,8 @@ impl<'a> Case<'a> {
         usage.in_definition = true;
         let mut next = 0;
         while let Some(occurrence) = usage.occurrences.get_mut(next) {
-            occurrence.treatment = if public_row { Treatment::Visible } else { self.treatment(occurrence)? };
+            occurrence.treatment =
+                if public_row { Treatment::Visible } else { self.treatment(occurrence, unrestricted)? };
             match (occurrence.treatment, &occurrence.table.definition) {
                 (Treatment::Expand, Some(definition)) => walk::query(definition, usage),
                 _ if occurrence.is_view() => occurrence.unsafe_view = self.unsafe_columns(occurrence, unrestricted),
@@ -31,6 +32,7 @@ impl<'a> Case<'a> {
         usage.occurrences.iter().filter(|occurrence| !occurrence.is_blind()).try_for_each(|occurrence| {
             self.check_factors(occurrence.relation, Access::Select, &occurrence.read, occurrence.source.span)
         })?;
+        usage.writes.iter().try_for_each(|write| self.check_view_write(write, usage))?;
         usage.calls.iter().try_for_each(|&(callee, arguments, span)| self.check_call(callee, arguments, span))?;
         for (id, source) in usage.named_views.clone() {
             let view = self.grants.policy.view(id).filter(|_| self.rights.views().binary_search(&id).is_ok());
@@ -86,13 +88,13 @@ impl<'a> Case<'a> {
             || self.grants.held(relation.id, self.rights).next().is_none()
     }
 
-    fn is_granted(&self, occurrence: &Occurrence<'_>) -> bool {
+    pub(super) fn is_granted(&self, occurrence: &Occurrence<'_>) -> bool {
         self.rights
             .columns(occurrence.relation.id, Access::Select)
             .is_some_and(|granted| occurrence.read.is_subset(&granted))
     }
 
-    fn treatment(&self, occurrence: &Occurrence<'_>) -> Result<Treatment, Denial> {
+    fn treatment(&self, occurrence: &Occurrence<'_>, unrestricted: bool) -> Result<Treatment, Denial> {
         let Occurrence { relation, table, source, .. } = occurrence;
         let granted = self.rights.columns(relation.id, Access::Select);
         if relation.is_system() && occurrence.written.is_none() {
@@ -110,6 +112,10 @@ impl<'a> Case<'a> {
             && granted != Some(self.grants.all_columns(relation.id))
         {
             return Err(Reason::WholeTable(relation.id, "the system columns").at(span));
+        }
+        // A plan tells which partition has which rows, and so their partition keys.
+        if unrestricted && !relation.children.is_empty() && granted != Some(self.grants.all_columns(relation.id)) {
+            return Err(Reason::WholeTable(relation.id, "EXPLAIN").at(source.span));
         }
         let only = table.only && !relation.children.is_empty();
         if (only || table.sample.is_some()) && !occurrence.is_blind() {
@@ -130,40 +136,6 @@ impl<'a> Case<'a> {
                 .held(relation.id, self.rights)
                 .any(|held| held.forms.iter().any(|form| form.has_table(relation.id)));
         Ok(if expands { Treatment::Expand } else { Treatment::Table })
-    }
-
-    /// `None` if no condition can meet hidden rows inside the view; otherwise its columns that can fail on them.
-    fn unsafe_columns(&self, occurrence: &Occurrence<'a>, unrestricted: bool) -> Option<ColumnSet> {
-        if occurrence.relation.security_barrier && !unrestricted {
-            return None;
-        }
-        let Some(definition) = &occurrence.table.definition else {
-            return Some(self.grants.all_columns(occurrence.relation.id));
-        };
-        let mut inner = Usage::new(self.grants.catalog());
-        walk::query(definition, &mut inner);
-        inner.expand_all();
-        let is_open = |inner: &Occurrence<'_>| {
-            (inner.is_view() && inner.table.definition.is_some())
-                || (!inner.is_view()
-                    && self.is_granted(inner)
-                    && self.rights.missing_factor(inner.relation.id, Access::Select, &inner.read).is_none())
-                || (inner.relation.is_system()
-                    && inner.read.iter().all(|column| is_public_metadata(inner.relation, Some(column))))
-        };
-        let is_known = !unrestricted || self.rights.may_expand(occurrence.relation.id);
-        if is_known && (!drops_rows(definition) || inner.occurrences.iter().all(is_open)) {
-            return None;
-        }
-        let may_fail = |column: &usize| match &definition.body {
-            Body::Select(select) => select.outputs.get(*column).is_none_or(|output| {
-                let mut own = Usage::new(self.grants.catalog());
-                walk::expr(&output.expr, &mut own);
-                !has_aggregate(&output.expr) && (own.may_fail || reads_computed(&output.expr, &inner))
-            }),
-            Body::Values(_) | Body::SetOperation { .. } => true,
-        };
-        Some((0..occurrence.relation.columns.len()).filter(|column| inner.may_fail && may_fail(column)).collect())
     }
 
     pub(super) fn check_factors(
@@ -257,6 +229,7 @@ impl<'a> Case<'a> {
         };
         only.relation.is_system()
             && only.relation.name == "pg_settings"
+            && select.grouping.is_none()
             && matches!(select.from.as_slice(), [FromItem::Source(source)] if source.id == only.source.id)
             && matches!(left.kind, ExprKind::Column { column, .. } if only.relation.column_named("name") == Some(column))
             && only.columns.iter().all(|&(column, _)| {
@@ -302,43 +275,4 @@ impl<'a> Case<'a> {
             _ => None,
         }
     }
-}
-
-/// Whether some row of a table in the query may leave no trace in its result.
-fn drops_rows(query: &Query) -> bool {
-    let Body::Select(select) = &query.body else { return true };
-    let plain = match select.from.as_slice() {
-        [] => true,
-        [FromItem::Source(source)] => match &source.kind {
-            SourceKind::Table(table) => table.definition.as_deref().is_none_or(|inner| !drops_rows(inner)),
-            _ => false,
-        },
-        _ => false,
-    };
-    !plain || select.filter.is_some() || select.grouping.as_ref().is_some_and(|grouping| grouping.having.is_some())
-}
-
-fn has_aggregate(expr: &Expr) -> bool {
-    let mut found = matches!(expr.kind, ExprKind::Aggregate(_) | ExprKind::Window(_));
-    walk::each_operand(expr, &mut |operand| found = found || has_aggregate(operand));
-    found
-}
-
-/// Whether it reads a column that is not simply stored in a table.
-fn reads_computed(expr: &Expr, usage: &Usage<'_>) -> bool {
-    struct Finder<'u>(&'u Usage<'u>, bool);
-    impl Visitor<'_> for Finder<'_> {
-        fn expr(&mut self, expr: &Expr) {
-            if let ExprKind::Column { source, column } = expr.kind {
-                let stored = |known: &Occurrence<'_>| {
-                    !known.is_view()
-                        && known.relation.columns.get(column).is_some_and(|column| !column.computed_on_read)
-                };
-                self.1 |= !self.0.occurrence(source).is_some_and(stored);
-            }
-        }
-    }
-    let mut finder = Finder(usage, false);
-    walk::expr(expr, &mut finder);
-    finder.1
 }

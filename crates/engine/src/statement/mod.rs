@@ -1,13 +1,14 @@
 //! From a bound statement to what the cache keeps of its verdict.
 //!
 //! - `usage`: what it touches.
-//! - `admit`: the checks that need no proof.
+//! - `admit`, `database_view`: the checks that need no proof.
 //! - `write`, `rights`: what a write reads, and the rights that it needs.
 //! - `session`, `settings`: statements that change the session.
 //! - `substitute`: authorization views that it names.
 //! - `hint`: a failed proof, as a reason and a hint.
 
 mod admit;
+mod database_view;
 mod hint;
 mod rights;
 mod session;
@@ -74,11 +75,11 @@ impl<'a> Case<'a> {
         let mut usage = Usage::new(self.grants.catalog());
         let query = visit(statement, &mut usage);
         let calls_out = usage.calls.iter().any(|(callee, ..)| callee.volatility == Volatility::Volatile);
-        let changes = matches!(statement, Statement::CopyFrom { .. } | Statement::Truncate { .. } | Statement::Call(_));
+        usage.in_bulk = matches!(statement, Statement::CopyFrom { .. } | Statement::Truncate { .. });
         let mut outcome = Outcome {
             action: if unrestricted { Action::None } else { Action::of(statement, self.grants.catalog()) },
             locks: usage.changes_rows(),
-            writes: usage.changes_rows() || calls_out || changes,
+            writes: usage.changes_rows() || calls_out || matches!(statement, Statement::Call(_)),
             ..Outcome::default()
         };
         if self.rights.is_admin() {
@@ -123,10 +124,7 @@ impl<'a> Case<'a> {
     ) -> Result<(Proof, Option<Denial>), Denial> {
         let usage = prover.usage;
         let mut proof = if outright { granted(prover) } else { Proof::default() };
-        if outright
-            && !usage.changes_rows()
-            && !matches!(statement, Statement::CopyFrom { .. } | Statement::Truncate { .. })
-        {
+        if outright && !usage.changes_rows() {
             return Ok((proof, None));
         }
         let (reader, defaults) = (Subject { case: self, usage }, write::defaults(usage, self.grants));
@@ -155,7 +153,7 @@ impl<'a> Case<'a> {
         let holds =
             |table, access: &[Access]| access.iter().any(|&access| self.rights.columns(table, access).is_some());
         let lock = |&(table, span): &(RelationId, Span), exclusive: bool| match exclusive {
-            true if holds(table, &[Access::Update, Access::Delete]) => Ok(()),
+            true if holds(table, &[Access::Delete]) || self.rights.has_whole(table, Access::Update) => Ok(()),
             false if holds(table, &[Access::Describe]) || self.grants.held(table, self.rights).next().is_some() => {
                 Ok(())
             }

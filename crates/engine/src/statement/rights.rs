@@ -157,7 +157,24 @@ impl<'l, 'a> Demands<'l, 'a> {
             let references: Vec<_> = references
                 .filter(|(_, key)| change.access == Access::Delete || key.target_columns.iter().any(changes))
                 .collect();
-            for (child, key) in references {
+            // A row that moves to another partition is deleted from its own.
+            let moves = change.access == Access::Update
+                && written.kind != RelationKind::Table
+                && !parent.parents.is_empty()
+                && !informed;
+            let removal = Change {
+                access: Access::Delete,
+                row: change.row.clone(),
+                columns: ColumnSet::default(),
+                new: Vec::new(),
+                context: Context::default(),
+            };
+            let is_own = |(child, _): &(&Relation, &ForeignKey)| {
+                !child.foreign_keys.iter().any(|key| parent.parents.contains(&key.target))
+            };
+            let orphaned = self.prover.grants.catalog().references_to(parent.id).filter(|key| moves && is_own(key));
+            let orphaned: Vec<_> = orphaned.map(|key| (&removal, key)).collect();
+            for (change, (child, key)) in references.into_iter().map(|key| (change, key)).chain(orphaned) {
                 let caused = self.caused(change, child, key, informed);
                 let result = caused.map_or(Ok(()), |caused| self.change(caused, &[]));
                 result.map_err(|denial| match denial.reason {

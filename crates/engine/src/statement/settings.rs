@@ -105,11 +105,32 @@ pub(crate) fn check(name: &str, value: Option<&str>, rights: &Rights, catalog: &
             Some(Err(_)) => Err(Reason::Unsupported("this search_path".into())),
             _ => Ok(()),
         },
+        (_, "timezone") if value.is_some_and(|zone| !is_earthly(zone)) => {
+            Err(Reason::Pinned(name.into(), "within 15 hours of UTC"))
+        }
         _ if HARMLESS.contains(&name) || HARMLESS_PREFIXES.iter().any(|prefix| name.starts_with(prefix)) => Ok(()),
         // An application's own setting means nothing to the server.
         _ => allowed(name.split_once('.').is_some_and(|(prefix, _)| !catalog.reserves_prefix(prefix))),
     };
     verdict.map_err(Denial::from)
+}
+
+/// The server takes offsets of up to a week, which would move a view on `current_date` as far.
+fn is_earthly(zone: &str) -> bool {
+    let bytes = zone.as_bytes();
+    let before = |at: usize, back: usize| at.checked_sub(back).and_then(|at| bytes.get(at)).copied().unwrap_or(b' ');
+    let starts = (0..bytes.len()).filter(|&at| before(at + 1, 1).is_ascii_digit() && !before(at, 1).is_ascii_digit());
+    let is_small = |at: usize| {
+        let digits =
+            zone.get(at..).and_then(|rest| rest.split(|c: char| !c.is_ascii_digit()).next()).unwrap_or_default();
+        let most = if matches!(before(at, 1), b':' | b'.') { 99 } else { 15 };
+        digits.parse().is_ok_and(|number: u32| number <= most)
+    };
+    // A number may also have an exponent, or be hexadecimal.
+    let is_scaled = |pair: &[u8]| {
+        matches!(pair, [b'0'..=b'9' | b'.', b'e' | b'E', b'0'..=b'9' | b'+' | b'-'] | [b'0', b'x' | b'X', _])
+    };
+    starts.into_iter().all(is_small) && !bytes.windows(3).any(is_scaled)
 }
 
 /// Whether ADMIN may give a setting a value that others may not. The proxy could not follow these.

@@ -23,6 +23,8 @@ pub(crate) struct Usage<'t> {
     pub(super) calls: Vec<(&'t Callee, &'t [Expr], Span)>,
     pub(super) named_views: Vec<(NamedViewId, &'t Source)>,
     pub(super) writes: Vec<&'t Write>,
+    /// It is COPY FROM or TRUNCATE.
+    pub(super) in_bulk: bool,
     access_parameters: Vec<u32>,
     /// False only if nothing in it can fail or has an effect, whatever its values.
     pub(super) may_fail: bool,
@@ -56,6 +58,7 @@ impl<'t> Usage<'t> {
             calls: Vec::new(),
             named_views: Vec::new(),
             writes: Vec::new(),
+            in_bulk: false,
             access_parameters: Vec::new(),
             may_fail: false,
             reads_clock: false,
@@ -73,7 +76,9 @@ impl<'t> Usage<'t> {
     }
 
     pub(crate) fn changes_rows(&self) -> bool {
-        !self.writes.is_empty() || self.occurrences.iter().any(|occurrence| occurrence.table.lock.is_some())
+        self.in_bulk
+            || !self.writes.is_empty()
+            || self.occurrences.iter().any(|occurrence| occurrence.table.lock.is_some())
     }
 
     /// Whether the statement will lock rows of the table against other writers. A probe that shared such a row first

@@ -7,6 +7,7 @@ use pgverdict_sql::tree::{
     Assignment, Expr, ExprKind, FromItem, InsertRows, MergeAction, MergeClause, MergeWhen, OnConflict, Statement,
     Write, WriteKind,
 };
+use pgverdict_sql::value::Sort;
 
 use super::Usage;
 use super::rights::{Change, Demands};
@@ -107,7 +108,7 @@ impl<'a> Writer<'_, '_, 'a> {
             WriteKind::Update { assignments, from, filter } => {
                 let block = self.joined(from, filter.as_ref());
                 let mut needed = self.update(Context::default().with_block(&block), assignments)?;
-                needed.extend(self.returned_after_update());
+                needed.extend(self.returned_after_update(Some(assignments)));
                 self.read_target(block, needed, false);
                 Ok(())
             }
@@ -137,15 +138,33 @@ impl<'a> Writer<'_, '_, 'a> {
         self.write.returning.iter().map(|output| self.demands.lowerer.term(&output.expr)).collect()
     }
 
-    /// The new row follows from the old one and what is assigned; a generated column, from any of the old columns.
-    fn returned_after_update(&mut self) -> Vec<Term> {
-        let (mut needed, prover, table) = (self.returned(), self.demands.prover, self.target.table.id);
-        let granted = prover.rights.columns(table, Access::Select).unwrap_or_default();
-        let mut columns = needed.iter().flat_map(Term::vars).filter_map(|var| self.target.column(var));
-        if columns.any(|column| self.demands.is_generated(table, column) && !granted.contains(column)) {
-            needed.extend(self.target.vars().map(|var| Term::Var(Var(var))));
-        }
+    /// What RETURNING needs of the old row. The new one follows from that and what is assigned; a generated column,
+    /// from any of the old columns. `assignments` is `None` if any column may change.
+    fn returned_after_update(&mut self, assignments: Option<&[Assignment]>) -> Vec<Term> {
+        let (returned, prover, target) = (self.returned(), self.demands.prover, self.target.clone());
+        let is_generated = |column: usize| self.demands.is_generated(target.table.id, column);
+        let is_assigned = |column| assignments.is_none_or(|all| all.iter().any(|assigned| assigned.column == column));
+        let changes = |var| {
+            target.column(var).is_some_and(|column| !target.table.stored || is_assigned(column) || is_generated(column))
+        };
+        let granted = prover.rights.columns(target.table.id, Access::Select).unwrap_or_default();
+        let mut columns = returned.iter().flat_map(Term::vars).filter_map(|var| target.column(var));
+        let whole = columns.any(|column| is_generated(column) && !granted.contains(column));
+        let (changed, mut needed): (Vec<Term>, Vec<Term>) =
+            returned.into_iter().partition(|term| term.vars().into_iter().any(changes));
+        needed.extend(self.on_unknown_row(changed));
+        needed.extend(target.vars().filter(|_| whole).map(|var| Term::Var(Var(var))));
         needed
+    }
+
+    /// For terms that are evaluated on a row of which the statement's conditions say nothing: demands their subqueries
+    /// with no context, and gives the columns that they read.
+    fn on_unknown_row(&mut self, terms: Vec<Term>) -> Vec<Term> {
+        let columns = terms.iter().flat_map(Term::vars).map(Term::Var).collect();
+        if terms.iter().any(Term::has_subquery) {
+            self.demands.duties.push(Duty::Read(vec![reading(Block::default(), terms, true)]));
+        }
+        columns
     }
 
     /// The value of each assigned column, if anything is known of it; and what computing them reads.
@@ -184,7 +203,7 @@ impl<'a> Writer<'_, '_, 'a> {
             self.demands.lowerer.alias_cells(update.excluded, &self.target, &row);
             self.demands.lowerer.conjuncts(update.filter.as_ref(), &mut block.core.conds);
             let mut needed = self.update(Context::default().with_block(&block), &update.assignments)?;
-            needed.extend(self.returned_after_update());
+            needed.extend(self.returned_after_update(Some(&update.assignments)));
             self.read_target(block, needed, true);
         }
         self.demands.duties.push(Duty::Read(vec![reading(source, needed, true)]));
@@ -218,9 +237,7 @@ impl<'a> Writer<'_, '_, 'a> {
             let body = if reads_row { self.alone().core } else { Pattern::default() };
             let unborn = Some(super::rights::describe(&self.target, &row, &|_| true));
             let (subqueries, needed): (Vec<Term>, Vec<Term>) = needed.into_iter().partition(|term| term.has_subquery());
-            // A subquery there sees the table as it was, without the new row.
-            self.demands.duties.push(Duty::Read(vec![reading(Block::default(), subqueries.clone(), true)]));
-            let needed = needed.into_iter().chain(subqueries.iter().flat_map(Term::vars).map(Term::Var)).collect();
+            let needed = [needed, self.on_unknown_row(subqueries)].concat();
             self.demands.duties.push(Duty::Return(Box::new(Goal { context, body, needed, unborn, ..Goal::default() })));
         }
         Ok((row, read))
@@ -231,9 +248,13 @@ impl<'a> Writer<'_, '_, 'a> {
         let column = |expr: &Expr| if let ExprKind::Column { column, .. } = expr.kind { Some(column) } else { None };
         let columns: Option<ColumnSet> = conflict.arbiter.iter().map(column).collect();
         let mut keys = self.target.table.keys.iter().filter(|key| Some(key.iter().copied().collect()) == columns);
+        // Every unique index on those columns takes part, and another might compare under such a collation.
+        let folds =
+            self.demands.prover.grants.catalog().contents().collations.iter().any(|collation| !collation.deterministic);
         let same = |&column: &usize| {
             let (old, new) = (self.target.cell(column)?, row.get(column)?.as_ref()?);
-            (old.sort.is_some() && old.sort == new.sort).then(|| Cond::Same(old.class, new.class.clone()))
+            let is_plain = old.sort.is_some() && !(folds && matches!(old.sort, Some(Sort::Text | Sort::PaddedText)));
+            (is_plain && old.sort == new.sort).then(|| Cond::Same(old.class, new.class.clone()))
         };
         keys.next().into_iter().flatten().filter_map(same).collect()
     }
@@ -272,7 +293,7 @@ impl<'a> Writer<'_, '_, 'a> {
         let mut matched = on_these(source.block.clone());
         matched.absorb(self.alone());
 
-        let mut needed = self.returned_after_update();
+        let mut needed = self.returned_after_update(None);
         for clause in clauses {
             let mut context = Context::default().with_block(&match clause.when {
                 MergeWhen::Matched => matched.clone(),

@@ -31,7 +31,9 @@ impl Reader {
             "lock" => self.lock(),
             "truncate" => {
                 let tables = self.tables()?;
-                self.eat_any(&["restart identity", "continue identity"]);
+                if self.eat_any(&["restart identity", "continue identity"]) == Some("restart identity") {
+                    return Ok(self.administrative("TRUNCATE ... RESTART IDENTITY"));
+                }
                 Ok(Statement::Truncate { tables, cascade: self.eat_any(&["cascade", "restrict"]) == Some("cascade") })
             }
             "commit" if self.is("commit prepared") => Ok(self.administrative("COMMIT PREPARED")),

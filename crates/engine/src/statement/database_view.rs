@@ -1,0 +1,166 @@
+//! A granted database view is not a table. The server merges a statement into the view's definition, where it can
+//! meet rows that the view leaves out.
+
+use pgverdict_catalog::ColumnSet;
+use pgverdict_policy::Access;
+use pgverdict_sql::resolve::is_public_metadata;
+use pgverdict_sql::tree::{Body, Distinct, Expr, ExprKind, FromItem, OnConflict, Query, SourceKind, Write, WriteKind};
+use pgverdict_sql::walk::{self, Visitor};
+
+use super::Case;
+use super::usage::{Occurrence, Usage};
+use crate::reason::{Denial, Reason};
+
+impl<'a> Case<'a> {
+    /// `None` if no condition can meet hidden rows inside the view; otherwise its columns that can fail on them.
+    /// With `unrestricted`, the same for all that a plan would tell.
+    pub(super) fn unsafe_columns(&self, view: &Occurrence<'a>, unrestricted: bool) -> Option<ColumnSet> {
+        if view.relation.security_barrier && !unrestricted {
+            return None;
+        }
+        let Some(definition) = &view.table.definition else { return Some(self.grants.all_columns(view.relation.id)) };
+        let inner = self.inside(definition);
+        let is_known = !unrestricted || self.rights.may_expand(view.relation.id);
+        let has_partitions = inner.occurrences.iter().any(|table| !table.relation.children.is_empty());
+        let hides_nothing =
+            !self.loses_rows(definition, unrestricted) && !(unrestricted && (has_partitions || inner.may_fail));
+        if is_known && (hides_nothing || self.is_all_granted(&inner, unrestricted)) {
+            return None;
+        }
+        let may_fail = |column: &usize| {
+            output(definition, *column).is_none_or(|expr| {
+                let mut own = Usage::new(self.grants.catalog());
+                walk::expr(expr, &mut own);
+                !has_aggregate(expr) && (own.may_fail || reads_computed(expr, &inner))
+            })
+        };
+        Some((0..view.relation.columns.len()).filter(|column| inner.may_fail && may_fail(column)).collect())
+    }
+
+    /// A conflict can meet any row of the view's table, and a written row need not be one of the view's.
+    pub(super) fn check_view_write(&self, write: &Write, usage: &Usage<'a>) -> Result<(), Denial> {
+        let Some(view) = usage.occurrence(write.target.id).filter(|target| target.is_view()) else { return Ok(()) };
+        let definition = view.table.definition.as_deref();
+        if definition.is_some_and(|definition| !self.loses_rows(definition, false)) {
+            return Ok(());
+        }
+        let refuse =
+            |what: &str| Err(Reason::Unsupported(format!("{what} of a view that hides rows")).at(write.target.span));
+        let mut returned = Columns(Vec::new());
+        write.returning.iter().for_each(|output| walk::expr(&output.expr, &mut returned));
+        let is_stored = |expr: &&Expr| match (&expr.kind, definition) {
+            (ExprKind::Column { source, column }, Some(definition)) if *source == write.target.id => {
+                output(definition, *column).is_some_and(|own| {
+                    matches!(own.kind, ExprKind::Column { .. }) && !reads_computed(own, &self.inside(definition))
+                })
+            }
+            (ExprKind::Column { source, .. }, None) => *source != write.target.id,
+            _ => true,
+        };
+        match write.kind {
+            WriteKind::Insert { on_conflict: Some(OnConflict { update: Some(_), .. }), .. } => {
+                refuse("ON CONFLICT DO UPDATE")
+            }
+            WriteKind::Delete { .. } => Ok(()),
+            _ if returned.0.iter().all(is_stored) => Ok(()),
+            _ => refuse("returning a computed column"),
+        }
+    }
+
+    fn inside<'q>(&self, definition: &'q Query) -> Usage<'q>
+    where
+        'a: 'q,
+    {
+        let mut inner = Usage::new(self.grants.catalog());
+        walk::query(definition, &mut inner);
+        inner.expand_all();
+        inner
+    }
+
+    /// Whether the subject could read and call all that a definition does.
+    fn is_all_granted(&self, inner: &Usage<'_>, unrestricted: bool) -> bool {
+        let is_open = |table: &Occurrence<'_>| {
+            let relation = table.relation;
+            let all = self.grants.all_columns(relation.id);
+            let read = if unrestricted && !relation.children.is_empty() { &all } else { &table.read };
+            match () {
+                () if relation.is_system() => {
+                    read.iter().map(Some).chain([None]).all(|column| is_public_metadata(relation, column))
+                }
+                () if table.is_view() => table.table.definition.is_some(),
+                () => {
+                    self.rights.columns(relation.id, Access::Select).is_some_and(|granted| read.is_subset(&granted))
+                        && self.rights.missing_factor(relation.id, Access::Select, read).is_none()
+                }
+            }
+        };
+        let mut needs = inner.calls.iter().flat_map(|(callee, ..)| &callee.needs);
+        inner.occurrences.iter().all(is_open) && needs.all(|&function| self.rights.may_execute(function))
+    }
+
+    /// Whether some row of a table in the query may leave no trace in its result; or with `counts`, no row of its own.
+    fn loses_rows(&self, query: &Query, counts: bool) -> bool {
+        let Body::Select(select) = &query.body else { return true };
+        let is_whole = match select.from.as_slice() {
+            [] => true,
+            [FromItem::Source(source)] => match &source.kind {
+                SourceKind::Table(table) => match (&table.definition, self.grants.catalog().relation(table.relation)) {
+                    (Some(inner), _) => !self.loses_rows(inner, counts),
+                    (None, relation) => {
+                        relation.is_some_and(|relation| relation.definition.is_none() && !relation.is_system())
+                    }
+                },
+                _ => false,
+            },
+            _ => false,
+        };
+        let mut exprs =
+            select.outputs.iter().map(|output| &output.expr).chain(query.order_by.iter().map(|key| &key.expr));
+        let merges = select.grouping.is_some() || !matches!(select.distinct, Distinct::No);
+        !is_whole
+            || select.filter.is_some()
+            || select.grouping.as_ref().is_some_and(|grouping| grouping.having.is_some())
+            || exprs.any(|expr| has(expr, &|kind| matches!(kind, ExprKind::Call(call) if call.callee.returns_set)))
+            || (counts && (merges || query.limit.is_some() || query.offset.is_some()))
+    }
+}
+
+fn output(definition: &Query, column: usize) -> Option<&Expr> {
+    match &definition.body {
+        Body::Select(select) => select.outputs.get(column).map(|output| &output.expr),
+        Body::Values(_) | Body::SetOperation { .. } => None,
+    }
+}
+
+/// Looks outside its subqueries only.
+fn has(expr: &Expr, wanted: &dyn Fn(&ExprKind) -> bool) -> bool {
+    let mut found = wanted(&expr.kind);
+    walk::each_operand(expr, &mut |operand| found = found || has(operand, wanted));
+    found
+}
+
+fn has_aggregate(expr: &Expr) -> bool {
+    has(expr, &|kind| matches!(kind, ExprKind::Aggregate(_) | ExprKind::Window(_)))
+}
+
+/// Gathers references to columns.
+struct Columns<'t>(Vec<&'t Expr>);
+
+impl<'t> Visitor<'t> for Columns<'t> {
+    fn expr(&mut self, expr: &'t Expr) {
+        self.0.extend(matches!(expr.kind, ExprKind::Column { .. }).then_some(expr));
+    }
+}
+
+/// Whether it reads a column that is not simply stored in a table.
+fn reads_computed(expr: &Expr, usage: &Usage<'_>) -> bool {
+    let mut columns = Columns(Vec::new());
+    walk::expr(expr, &mut columns);
+    columns.0.iter().any(|expr| {
+        let ExprKind::Column { source, column } = expr.kind else { return false };
+        let is_stored = |table: &Occurrence<'_>| {
+            !table.is_view() && table.relation.columns.get(column).is_some_and(|column| !column.computed_on_read)
+        };
+        !usage.occurrence(source).is_some_and(is_stored)
+    })
+}

@@ -1,0 +1,56 @@
+-- as writer
+-- allow a write through a view, returning what it stores
+UPDATE ours SET k = 2 WHERE id = 1 RETURNING body;
+-- deny a conflict can meet a row that the view hides
+INSERT INTO ours VALUES (2, 7, 0, 'x') ON CONFLICT (id) DO UPDATE SET tenant = 7 RETURNING *;
+-- deny a computed column of a row that has left the view
+UPDATE annotated SET tenant = 9 RETURNING max;
+-- deny unnest hides the rows with empty arrays, and an error would quote them
+SELECT * FROM tagged WHERE body::int > 0;
+-- deny so does a condition on a function's rows
+SELECT * FROM called WHERE body::int > 0;
+-- deny a plan counts the rows that DISTINCT merges
+EXPLAIN ANALYZE SELECT * FROM kinds WHERE k = 1;
+
+-- as projector
+-- allow an upsert through a view that hides no rows
+INSERT INTO bodies VALUES (1, 7, 'x') ON CONFLICT (id) DO UPDATE SET body = 'x';
+
+-- as tenant
+-- deny RETURNING sees the new row, of which WHERE says nothing
+UPDATE note SET k = 9 WHERE tenant = 7 AND k = 1 RETURNING (SELECT max(secret) FROM h WHERE owner = note.k);
+-- deny in an upsert too
+INSERT INTO note VALUES (1, 7) ON CONFLICT (id) DO UPDATE SET k = 9 WHERE note.tenant = 7 AND note.k = 1
+RETURNING (SELECT max(secret) FROM h WHERE owner = note.k);
+-- allow a column that is left as it is
+UPDATE note SET body = 'x' WHERE tenant = 7 AND k = 1 RETURNING (SELECT max(secret) FROM h WHERE owner = note.k);
+-- allow keys from under a LIMIT are still those of own rows
+UPDATE note SET k = 0 WHERE id IN (SELECT id FROM note WHERE tenant = 7 ORDER BY id LIMIT 10);
+-- allow so is the next job of a queue
+UPDATE note SET k = 0 WHERE id = (SELECT id FROM note WHERE tenant = 7 ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED);
+-- deny a column that is not a key does not tell whose rows have it
+UPDATE note SET k = 0 WHERE k IN (SELECT k FROM note WHERE tenant = 7 ORDER BY id LIMIT 10);
+-- deny nor do the keys that are left over
+SELECT body FROM note WHERE id NOT IN (SELECT id FROM note WHERE tenant = 7 ORDER BY id LIMIT 10);
+-- allow one harmless setting
+SELECT setting FROM pg_settings WHERE name = 'max_index_keys';
+-- deny HAVING would run on the others
+SELECT 1 FROM pg_settings WHERE name = 'max_index_keys' GROUP BY setting HAVING pg_size_bytes(setting) IS NULL;
+-- allow a time zone of the Earth
+SET TIME ZONE 'GMT+05:30';
+-- deny one a week away
+SET TIME ZONE 'UTC-167';
+-- deny the same with an exponent
+SELECT set_config('timezone', '1e2', false);
+
+-- as planner
+-- deny a plan counts what a DISTINCT view does not
+EXPLAIN ANALYZE SELECT DISTINCT owner FROM h;
+-- deny and names the partition that has a row
+EXPLAIN ANALYZE SELECT id FROM sale WHERE id = 2;
+-- deny a row that moves to another partition is deleted from its own, and that cascades
+UPDATE sale SET region = 2 WHERE id = 1;
+-- deny an exclusive lock needs more than one column
+BEGIN; LOCK sale;
+-- deny restarting a sequence needs more than deleting
+TRUNCATE counter RESTART IDENTITY;

@@ -1,0 +1,18 @@
+CREATE USER writer;
+GRANT ALL ON ours, annotated TO writer;
+GRANT SELECT ON tagged, called, kinds TO writer;
+
+CREATE USER projector;
+GRANT ALL ON bodies TO projector;
+
+CREATE AUTHORIZATION VIEW own_notes AS SELECT * FROM note WHERE tenant = 7;
+CREATE AUTHORIZATION VIEW own_h AS SELECT * FROM h WHERE owner = 1;
+CREATE USER tenant;
+GRANT SELECT ON own_notes, own_h TO tenant;
+AUTHORIZE INSERT, UPDATE ON note WHERE tenant = 7 TO tenant;
+
+CREATE AUTHORIZATION VIEW distinct_owners AS SELECT DISTINCT owner FROM h;
+CREATE USER planner;
+GRANT SELECT ON distinct_owners TO planner;
+GRANT SELECT (id), UPDATE (region) ON sale TO planner;
+GRANT DELETE ON counter TO planner;
