@@ -5,6 +5,7 @@ mod errors;
 mod identity;
 mod limits;
 mod observing;
+mod named_views;
 mod pooler;
 mod probes;
 mod protocol;

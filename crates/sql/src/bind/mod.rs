@@ -4,7 +4,7 @@
 //!
 //! - `binder`, `scope`, `typed`: the state, what names are visible, and an expression with its type and collation.
 //! - `statement`, `write`, `assign`, `settings`: statements.
-//! - `query`, `select`, `cte`, `from`, `source`: queries.
+//! - `query`, `select`, `cte`, `from`, `source`, `heading`: queries.
 //! - `expr`, `column`, `compare`, `convert`, `construct`, `call`, `json`: expressions.
 //! - `naming`, `path`: the names of outputs, and search paths.
 
@@ -18,6 +18,7 @@ mod convert;
 mod cte;
 mod expr;
 mod from;
+mod heading;
 mod json;
 mod naming;
 mod path;

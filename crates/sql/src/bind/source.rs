@@ -71,7 +71,8 @@ impl<'a> Binder<'a> {
                 if *only {
                     return Err(Error::unsupported("ONLY on an authorization view", path.span));
                 }
-                let item = Item::of_headings(Some(path.name.clone()), id, &self.headings_of(query));
+                let item =
+                    Item::of_headings(Some(path.name.clone()), id, &super::heading::headings_of(query, self.catalog));
                 (SourceKind::NamedView { view, aliased: syntax.alias.is_some() }, item)
             }
             (None, _) => {
@@ -122,24 +123,6 @@ impl<'a> Binder<'a> {
         });
         let (name, row) = (Some(relation.name.clone()), Row::Relation(relation, source));
         Item { name, columns: columns.collect(), row, relations: vec![relation.id], ..Item::default() }
-    }
-
-    /// The columns of a query that was bound earlier.
-    fn headings_of(&self, query: &Query) -> Vec<Heading> {
-        let heading = |name: String, ty| Heading::of_type(name, ty, self.catalog);
-        match &query.body {
-            Body::Select(select) => {
-                select.outputs.iter().map(|output| heading(output.name.clone(), output.expr.ty)).collect()
-            }
-            Body::Values(rows) => rows
-                .iter()
-                .take(1)
-                .flatten()
-                .zip(1..)
-                .map(|(value, number)| heading(format!("column{number}"), value.ty))
-                .collect(),
-            Body::SetOperation { arms, .. } => arms.first().map(|arm| self.headings_of(arm)).unwrap_or_default(),
-        }
     }
 
     fn sample(&mut self, Sample { method, arguments, seed }: &Sample) -> Binding<(Callee, Vec<Expr>)> {
