@@ -1,12 +1,12 @@
 //! Checks that need no proof: functions, factors, system catalogs, and columns that no permission mentions.
 //! They also settle how each occurrence is to be proven, and whether plain grants cover the statement outright.
 
-use pgverdict_catalog::{ColumnSet, Relation, RelationKind, qualified_name};
+use pgverdict_catalog::{ColumnSet, Function, Relation, RelationKind, qualified_name};
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::{is_public_metadata, is_public_setting};
 use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, Value};
 use pgverdict_sql::walk;
-use pgverdict_sql::{Mode, Span, TokenKind, Tokens};
+use pgverdict_sql::{Bound, Mode, Span, TokenKind, Tokens};
 
 use super::Case;
 use super::usage::{Occurrence, Usage, of_view};
@@ -206,17 +206,19 @@ impl<'a> Case<'a> {
                 _ => false,
             };
             if !excused {
-                let name = function.map_or_else(
-                    || callee.name.clone(),
-                    |function| match function.schema.as_str() {
-                        "public" | "pg_catalog" => function.name.clone(),
-                        schema => qualified_name(schema, &function.name),
-                    },
-                );
-                return Err(Reason::Function(name).at(span));
+                return Err(Reason::Function(function.map_or_else(|| callee.name.clone(), function_name)).at(span));
             }
         }
         Ok(())
+    }
+
+    /// The server runs a domain's checks on an argument even if the statement never uses it. Once the statement is
+    /// prepared, its types include those that were inferred from a column, whose checks are the table's own.
+    pub(super) fn check_declared_types(&self, bound: &Bound) -> Result<(), Denial> {
+        let Some(&id) = bound.parameter_needs.iter().find(|&&id| self.preparing && !self.rights.may_execute(id)) else {
+            return Ok(());
+        };
+        Err(Reason::Function(self.grants.catalog().function(id).map(function_name).unwrap_or_default()).into())
     }
 
     /// Whether the query is `SELECT ... FROM pg_settings WHERE name = '...'`, for a setting that everyone may read.
@@ -274,5 +276,12 @@ impl<'a> Case<'a> {
             }
             _ => None,
         }
+    }
+}
+
+fn function_name(function: &Function) -> String {
+    match function.schema.as_str() {
+        "public" | "pg_catalog" => function.name.clone(),
+        schema => qualified_name(schema, &function.name),
     }
 }

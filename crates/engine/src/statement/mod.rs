@@ -89,6 +89,7 @@ impl<'a> Case<'a> {
             return Ok(outcome);
         }
         self.check_command(statement, unrestricted)?;
+        self.check_declared_types(bound)?;
         let public_row = query.is_some_and(|query| !unrestricted && self.reads_public_setting(query, &usage));
         self.admit(&mut usage, unrestricted, public_row)?;
         outcome.substitute = self.substitute(&usage)?;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use foldhash::HashMap;
-use pgverdict_catalog::{Catalog, Relation, RelationId, TypeId};
+use pgverdict_catalog::{CastContext, Catalog, Relation, RelationId, TypeId};
 
 use super::compare::RecentOperators;
 use super::scope::Level;
@@ -113,7 +113,7 @@ impl<'a> Binder<'a> {
         }
     }
 
-    pub(super) fn finish(mut self, statement: Statement) -> Bound {
+    pub(super) fn finish(mut self, statement: Statement, declared: &[ParameterType]) -> Bound {
         self.pinned.sort_unstable();
         self.pinned.dedup();
         self.expanded.sort_unstable();
@@ -123,9 +123,14 @@ impl<'a> Binder<'a> {
             ty => ty,
         });
         let expands_inside = self.expands_inside && !self.expanded.is_empty();
+        let needs = declared.iter().flat_map(|&ty| match ty {
+            ParameterType::Known(ty) => self.resolver().domain_needs(ty, CastContext::Explicit),
+            ParameterType::Inferred | ParameterType::Uncertain => Vec::new(),
+        });
         Bound {
             statement,
             parameters: parameters.collect(),
+            parameter_needs: needs.collect(),
             pinned: self.pinned,
             expanded: self.expanded,
             expands_inside,

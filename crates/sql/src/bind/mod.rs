@@ -33,7 +33,7 @@ mod write;
 
 use binder::{Binder, Text};
 pub use path::SearchPath;
-use pgverdict_catalog::{Catalog, RelationId, TypeId};
+use pgverdict_catalog::{Catalog, FunctionId, RelationId, TypeId};
 use query::Purpose;
 
 use crate::parse::{self, Input};
@@ -69,9 +69,12 @@ pub struct Bound {
     pub statement: Statement,
     /// The type of `$1`, `$2`, ...: `Known` only where the server is certain to agree, otherwise `Uncertain`.
     pub parameters: Vec<ParameterType>,
+    /// What needs a grant, of the functions that check a value of a type that was given for a parameter.
+    pub parameter_needs: Vec<FunctionId>,
     /// Slots whose text, not only whose class, the tree depends on: the 2 of `ORDER BY 2`.
     pub pinned: Vec<SlotId>,
-    /// Relations whose list of columns the statement depends on, through a star, a whole row, NATURAL or COPY.
+    /// Relations whose list of columns the statement depends on, through a star, a whole row, NATURAL, COPY or
+    /// aliases for its columns.
     pub expanded: Vec<RelationId>,
     /// Whether a column added to one of `expanded` could show other than by making result rows wider.
     pub expands_inside: bool,
@@ -85,7 +88,7 @@ pub fn bind(statement: Scanned<'_>, parameters: &[ParameterType], env: &Environm
     binder.begin(Text::Statement(statement), &input, parameters);
     let syntax = parse::statement(input, statement.text())?;
     let bound = binder.outermost(syntax, statement)?;
-    Ok(binder.finish(bound))
+    Ok(binder.finish(bound, parameters))
 }
 
 /// Binds the query at `span` of a policy file. Its literals become constants, and it may use `$name` and `$$1`.

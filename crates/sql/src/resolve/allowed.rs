@@ -143,7 +143,7 @@ impl Resolver<'_> {
 
     /// What needs a grant, of the checks that a value of this type must pass. An assignment needs none: the checks are
     /// then the table's own, as its constraints and triggers are.
-    pub(super) fn domain_needs(&self, ty: TypeId, context: CastContext) -> Vec<FunctionId> {
+    pub(crate) fn domain_needs(&self, ty: TypeId, context: CastContext) -> Vec<FunctionId> {
         if context == CastContext::Assignment || is_builtin_type(ty) {
             return Vec::new();
         }
