@@ -364,10 +364,9 @@ impl Engine {
         };
         // What an argument wrote would be missing from the statement's own verdict.
         let writes = own.0.outcome.writes && !own.0.outcome.unchecked;
-        if writes
-            || matches!(prepared.checked.outcome.action, Action::Execute { .. })
-            || prepared.substitute().is_some()
-        {
+        // A Parse can prepare what PREPARE cannot. Run this way, a COMMIT takes effect later than it says.
+        let is_preparable = matches!(prepared.checked.outcome.action, Action::None | Action::SetConfig(_));
+        if writes || !is_preparable || prepared.substitute().is_some() {
             return Err(Some(self.refusal(Reason::Unsupported("EXECUTE of this statement".into()))));
         }
         let passed = arguments

@@ -65,6 +65,38 @@ fn a_column_that_takes_anothers_place_is_withheld_and_the_transaction_aborted() 
 }
 
 #[test]
+fn a_column_that_moves_up_is_withheld_where_position_counts() {
+    let proxy = start();
+    for (table, sql) in [("t0", "SELECT b FROM t0 t (a, b)"), ("t1", "TABLE t1 UNION ALL SELECT 2, 'y'")] {
+        let mut wire = open(&proxy, "app");
+        wire.must(sql);
+        proxy.database().execute(&format!("ALTER TABLE {table} DROP name, ADD secret text DEFAULT 'hidden'"));
+        assert_eq!(wire.ask(sql), [UNSUPPORTED], "{sql}");
+    }
+}
+
+#[test]
+fn a_dropped_column_is_not_taken_for_a_function_of_its_name() {
+    let database = Database::new("CREATE TABLE t AS SELECT 'x' AS concat");
+    let project = Project::new(&database, "CREATE USER app; GRANT SELECT (concat) ON t TO app;", &["app"]);
+    let proxy = project.with_config("schema_check_interval = '1h'").serve();
+    let (mut wire, sql) = (open(&proxy, "app"), "TABLE t UNION ALL SELECT 'y'");
+    wire.must(sql);
+    proxy.database().execute("ALTER TABLE t DROP concat, ADD secret text DEFAULT 'hidden'");
+    assert_eq!(wire.ask(sql), [UNSUPPORTED]);
+}
+
+#[test]
+fn a_prepared_statement_follows_its_name_to_a_new_table() {
+    let proxy = start();
+    let mut app = open(&proxy, "app");
+    app.must("SET search_path = open, public; PREPARE q AS SELECT id FROM t0");
+    assert_eq!(app.batch(&[parse("s", "SELECT id FROM t0"), call("s", &[]), run("EXECUTE q")]), ["1", "1"]);
+    open(&proxy, "boss").must("CREATE TABLE open.t0 AS SELECT 7 id");
+    assert_eq!(app.batch(&[call("s", &[]), run("EXECUTE q")]), ["7", "7"]);
+}
+
+#[test]
 fn a_migration_is_seen_by_the_next_statement_of_another_client() {
     let proxy = start();
     let (mut app, mut boss) = (open(&proxy, "app"), open(&proxy, "boss"));

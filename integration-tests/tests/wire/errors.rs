@@ -32,6 +32,42 @@ fn an_error_quotes_no_hidden_column() {
 }
 
 #[test]
+fn a_deferred_error_quotes_no_hidden_column() {
+    let deferred = "DROP TRIGGER log ON logged;
+        CREATE CONSTRAINT TRIGGER log AFTER UPDATE ON logged INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION log();";
+    let proxy = Proxy::start(&format!("{SCHEMA} {deferred}"), POLICY, &["app"]);
+    for (before, after) in [("BEGIN;", "COMMIT"), ("BEGIN;", "SET CONSTRAINTS ALL IMMEDIATE"), ("", "SELECT 1")] {
+        let error = open(&proxy, "app").failure(&format!("{before} UPDATE logged SET id = 2; {after}"));
+        assert_eq!(error.field('C').unwrap(), "22012");
+        assert!(!error.body.escape_ascii().to_string().contains("77777"), "{}", error.body.escape_ascii());
+    }
+}
+
+#[test]
+fn a_fatal_error_quotes_no_hidden_column() {
+    let fatal = "DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET exit_on_error = on', current_database()); END $$";
+    let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
+    proxy.database().execute(fatal);
+    let mut wire = open(&proxy, "app");
+    wire.send(&query("UPDATE staff SET name = NULL"));
+    let replies = wire.receive_until('E');
+    assert_eq!(lines(&replies), ["FATAL 23502"]);
+    assert_eq!(replies.last().unwrap().field('D'), None);
+}
+
+#[test]
+fn what_is_meant_for_the_servers_log_is_withheld() {
+    let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
+    let mut wire = open(&proxy, "app");
+    wire.must("SET client_min_messages = debug5");
+    let replies = wire.exchange(&query("COMMIT"));
+    assert_eq!(
+        replies.iter().filter_map(|reply| reply.field('V').filter(|_| reply.tag == 'N')).collect::<Vec<_>>(),
+        ["WARNING"]
+    );
+}
+
+#[test]
 fn an_error_still_quotes_what_the_subject_may_read() {
     let proxy = Proxy::start(SCHEMA, POLICY, &["app"]);
     let mut wire = open(&proxy, "app");

@@ -141,6 +141,22 @@ fn what_one_identity_opened_another_cannot_read() {
 }
 
 #[test]
+fn a_suspended_portal_is_not_judged_by_what_took_over_its_name() {
+    let proxy = blog();
+    let rows = "SELECT body FROM notes, generate_series(1, 3) WHERE owner = 1";
+    for (make, read, remove) in
+        [("PREPARE q AS", "EXECUTE q", "DEALLOCATE q"), ("DECLARE q CURSOR FOR", "FETCH ALL q", "CLOSE q")]
+    {
+        let mut wire = open(&proxy, "web");
+        wire.must(&format!("BEGIN; SET pgverdict.user_id = 1; {make} {rows}"));
+        assert_eq!(wire.batch(&[parse("", read), bind("p", "", &[]), execute("p", 1)]), ["mine"]);
+        assert_eq!(wire.batch(&[execute("p", 1)]), ["mine"]);
+        wire.must(&format!("SET pgverdict.user_id = 2; {remove}; {make} SELECT 1"));
+        assert_eq!(wire.batch(&[execute("p", 1)]), [DENIED], "{read}");
+    }
+}
+
+#[test]
 fn a_subject_lists_its_own_permissions() {
     let proxy = blog();
     let mut wire = open(&proxy, "one");

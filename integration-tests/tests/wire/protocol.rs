@@ -142,9 +142,22 @@ fn a_pipelined_statement_is_judged_on_the_path_that_it_runs_on() {
         "after a failed commit": [query(vault), run("SET search_path = public"), run("INSERT INTO late VALUES (1), (1)"), sync(), query(GOOD)] "ZZZ";
         "after a commit that rolls back": [query(vault), query("BEGIN; SET search_path = public"), query("SELECT 1/0"), run("COMMIT"), run(GOOD), sync()] "ZZZZ";
         "after SET LOCAL ends": [query(vault), query("BEGIN; SET LOCAL search_path = public"), query(GOOD), query("COMMIT"), query(GOOD)] "ZZZZZ";
+        "after RESET ALL skips it": [query(vault), query("BEGIN; SET LOCAL search_path TO DEFAULT; RESET ALL; RESET ALL"), query(GOOD), query("COMMIT"), query(GOOD)] "ZZZZZ";
+        "after RESET ALL takes it": [query(vault), query("BEGIN; SET LOCAL search_path TO DEFAULT; SET LOCAL search_path = x; RESET ALL; COMMIT"), query(GOOD)] "ZZZ";
         "after a skipped SET": [query(vault), run("SELECT 1/0"), run("SET search_path = public"), sync(), query(GOOD)] "ZZZ";
         "after a portal ran once": [query("BEGIN"), parse("", "SELECT set_config('search_path', 'public', false)"), bind("p", "", &[]), execute("p", 0),
             run(vault), execute("p", 0), run(GOOD), sync()] "ZZ";
+    }
+}
+
+#[test]
+fn execute_runs_only_what_prepare_could_have_prepared() {
+    let proxy = start();
+    for command in ["ROLLBACK", "COMMIT", "ROLLBACK TO s", "RESET ALL", "DECLARE c CURSOR FOR SELECT 1"] {
+        let mut wire = open(&proxy, "shopper");
+        wire.batch(&[parse("command", command)]);
+        wire.must("BEGIN; SAVEPOINT s; SET LOCAL search_path = vault");
+        assert_eq!(wire.ask(&format!("EXECUTE command; {GOOD}")), [UNSUPPORTED], "{command}");
     }
 }
 

@@ -56,6 +56,11 @@ impl<'a> Binder<'a> {
         if let Some(alias) = &syntax.alias {
             item.rename(alias, &syntax.columns)?;
         }
+        if !syntax.columns.is_empty() {
+            // Aliases go by position, and a dropped column moves the later ones up.
+            self.expanded.extend(&item.relations);
+            self.expands_inside |= !item.relations.is_empty();
+        }
         Ok((from, vec![item]))
     }
 

@@ -109,6 +109,10 @@ impl Ruling {
             standing: self.standing.clone(),
             substitute: permit.and_then(Permit::substitute).map(str::to_owned),
             fixed: self.only_reads() && self.keyword == Keyword::Query,
+            by_name: match self.effects() {
+                [] => self.keyword == Keyword::Execute,
+                effects => matches!(effects, [Effect::Command(SessionCommand::Fetch(_))]),
+            },
             hold: false,
             started: false.into(),
         }
@@ -198,6 +202,9 @@ impl Judge<'_> {
         standing: &Arc<Standing>,
         names: &dyn Names,
     ) -> Result<Result<Ruling, Refusal>, Delay> {
+        if portal.by_name && portal.has_started() {
+            return Ok(Err(outdated("the identity, the settings or the policy")));
+        }
         let opened = &portal.standing.values;
         let standing = if opened.search_path == standing.values.search_path
             && opened.locale.encoding == standing.values.locale.encoding

@@ -1,4 +1,4 @@
-//! What the client sees of the server's errors.
+//! What the client sees of the server's errors and notices.
 
 use std::borrow::Cow;
 
@@ -24,7 +24,10 @@ impl Machine {
     pub(super) fn error(&mut self, body: &[u8]) -> Result<(), Need> {
         let fields = Fields(body);
         if fields.is_fatal() {
-            write::error_fields(&mut self.to_client, fields.iter());
+            // Under `exit_on_error`, every error is.
+            let mut error = Vec::new();
+            self.write_error(&mut error, fields, true, Position::Unknown);
+            self.to_client.extend(error);
             return Err(Need::End);
         }
         if self.settings.is_provisional() && !self.settings.in_block() {
@@ -46,7 +49,10 @@ impl Machine {
         match failed {
             Some(Expect::Own(own)) => error = self.own_error(*own, fields)?,
             Some(Expect::Run(run)) => {
-                let writes = run.permit.as_ref().is_none_or(|permit| permit.writes());
+                let writes = run.permit.as_ref().is_none_or(|permit| {
+                    let may_commit = !self.settings.in_block() || !permit.effects().is_empty();
+                    permit.writes() || self.wrote && may_commit
+                });
                 self.write_error(&mut error, fields, writes, run.position);
             }
             Some(_) => self.write_error(&mut error, fields, false, Position::Same),
@@ -93,7 +99,10 @@ impl Machine {
                 write::error(&schema_changed(), "", self.encoding())
             }
             // A cancel request was meant for something else. What is still needed is asked again.
-            Purpose::Survey if code == code::CANCELED.as_bytes() => Vec::new(),
+            Purpose::Survey if code == code::CANCELED.as_bytes() => {
+                self.survey.stale_plans = !self.caller.pooled;
+                Vec::new()
+            }
             Purpose::Survey => {
                 let message = String::from_utf8_lossy(fields.get(b'M').unwrap_or_default());
                 let reason = format!("the server did not tell its settings: {message}");
@@ -109,7 +118,7 @@ impl Machine {
 
     /// A write evaluates constraints, defaults and triggers on whole rows, and their errors quote what they saw.
     fn write_error(&self, out: &mut Vec<u8>, fields: Fields<'_>, writes: bool, position: Position) {
-        let unrestricted = self.standing.is_admin() || self.host.observing();
+        let unrestricted = self.is_unrestricted();
         let context = fields.get(b'W').filter(|_| writes && !unrestricted).map(harmless_context);
         let keeps_detail = match fields.code() {
             _ if unrestricted => true,
@@ -123,6 +132,8 @@ impl Machine {
         let kept = fields.iter().filter_map(|(kind, value)| {
             let value = match (kind, &context, position) {
                 (b'D', ..) if !keeps_detail => return None,
+                // The text of a trigger's statement, and a place in it.
+                (b'q' | b'p', ..) if writes && !unrestricted => return None,
                 (b'W', Some(context), _) if context.is_empty() => return None,
                 (b'W', Some(context), _) => Cow::Borrowed(context.as_slice()),
                 (b'P', _, Position::Unknown) => return None,
@@ -135,6 +146,15 @@ impl Machine {
             Some((kind, value))
         });
         write::error_fields(out, kept);
+    }
+
+    /// What the server writes for its log, such as the plans of `auto_explain`, tells of rows that were not returned.
+    pub(super) fn shows_notice(&self, fields: Fields<'_>) -> bool {
+        self.is_unrestricted() || !matches!(fields.get(b'V'), Some(b"LOG" | b"DEBUG"))
+    }
+
+    pub(super) fn is_unrestricted(&self) -> bool {
+        self.standing.is_admin() || self.host.observing()
     }
 
     fn shows_all_quoted(&self, fields: Fields<'_>) -> bool {

@@ -22,9 +22,9 @@ pub(super) fn schema_changed() -> Refusal {
 pub(super) fn guard(expansion: &Expansion, catalog: &Catalog) -> String {
     let checks = expansion.relations.iter().filter_map(|&id| catalog.relation(id)).map(|relation| {
         let name = qualified_name(&relation.schema, &relation.name);
-        let columns: Vec<_> =
-            relation.columns.iter().map(|column| format!("t.{}", quote_identifier(&column.name))).collect();
-        format!(" OR EXISTS (SELECT * FROM {name} UNION ALL SELECT {} FROM {name} t)", columns.join(", "))
+        // Unqualified, since `t.count` without such a column is `count(t)`.
+        let columns: Vec<_> = relation.columns.iter().map(|column| quote_identifier(&column.name)).collect();
+        format!(" OR EXISTS (SELECT * FROM {name} UNION ALL SELECT {} FROM {name})", columns.join(", "))
     });
     std::iter::once("true".to_owned()).chain(checks).collect()
 }

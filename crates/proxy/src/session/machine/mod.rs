@@ -143,6 +143,8 @@ pub(super) struct Machine {
     flushed: bool,
     /// A Query has followed an Execute since the last Sync.
     mixed: bool,
+    /// The open transaction has written, so deferred constraints and triggers may run.
+    wrote: bool,
     /// The status in the last ReadyForQuery.
     status: u8,
     /// A Query that is sent only once the probes ahead of it have passed.
@@ -203,6 +205,7 @@ impl Machine {
             unsettled: false,
             flushed: true,
             mixed: false,
+            wrote: false,
             status: b'I',
             held_query: None,
             withheld: None,
@@ -232,11 +235,14 @@ impl Machine {
 
     /// Takes the newest snapshot. False if that ends the session.
     pub(super) fn reload(&mut self) -> bool {
+        let catalog = self.host.engine().catalog().clone();
         let outcome = self.host.refresh().and_then(|()| {
             self.caller.skipped_schemas = self.host.route().skipped_schemas.as_slice().into();
             self.renew_standing()
         });
         self.own.forget();
+        let keeps_plans = !self.caller.pooled && !self.objects.statements.is_empty();
+        self.survey.stale_plans |= keeps_plans && !Arc::ptr_eq(&catalog, self.host.engine().catalog());
         outcome.map_err(|refusal| self.end(&refusal)).is_ok()
     }
 

@@ -26,6 +26,8 @@ pub(super) const DENIAL_CODE: &[u8] = b"22P02";
 
 const RAISE_ISOLATION: &str = "SET transaction_isolation = 'repeatable read'";
 
+const DISCARD_PLANS: &str = "DISCARD PLANS";
+
 /// What the survey asks for, after the default isolation.
 const SURVEYED: [&str; 4] = ["search_path", "role", "transform_null_equals", "array_nulls"];
 
@@ -136,6 +138,9 @@ pub(super) struct Survey {
     isolation_unused: bool,
     /// A statement has run that may have changed settings unseen.
     pub(super) doubtful: bool,
+    /// The catalog has changed under prepared statements. The server does not notice by itself that a new table or
+    /// function has taken over a name in them.
+    pub(super) stale_plans: bool,
 }
 
 impl Survey {
@@ -249,17 +254,21 @@ impl Machine {
 
     /// Sends the survey if its answers are needed, and no transaction could notice it.
     pub(super) fn survey_if_due(&mut self) -> bool {
-        let Survey { weak_isolation, isolation_unused, doubtful, .. } = self.survey;
+        let Survey { weak_isolation, isolation_unused, doubtful, stale_plans, .. } = self.survey;
         let may_probe = || !self.standing.subject.rights().views().is_empty();
-        let is_due = weak_isolation.is_none() && !isolation_unused && may_probe() || doubtful && !self.host.observing();
+        let is_due = weak_isolation.is_none() && !isolation_unused && may_probe()
+            || (doubtful || stale_plans) && !self.host.observing();
         if !is_due || !self.is_idle() || self.standing.is_admin() {
             return false;
         }
         self.survey.isolation_unused = true;
         let names = ["default_transaction_isolation"].into_iter().chain(SURVEYED);
         let calls: Vec<_> = names.map(|name| format!("pg_catalog.current_setting('{name}')")).collect();
-        let text = format!("SELECT {}", calls.join(", "));
-        self.send_own(Planned { text: text.as_bytes().into(), values: Vec::new(), purpose: Purpose::Survey });
+        let question = format!("SELECT {}", calls.join(", "));
+        for text in stale_plans.then_some(DISCARD_PLANS).into_iter().chain([question.as_str()]) {
+            self.send_own(Planned { text: text.as_bytes().into(), values: Vec::new(), purpose: Purpose::Survey });
+        }
+        self.survey.stale_plans = false;
         self.sync(true);
         self.unsettled = true;
         true

@@ -9,7 +9,7 @@ use super::{Copy, Machine, Need, Passage};
 use crate::error::{code, refusal};
 use crate::host::Activity;
 use crate::session::state::Statement;
-use crate::session::wire::read::{self, Frame, Header};
+use crate::session::wire::read::{self, Fields, Frame, Header};
 use crate::session::wire::{HEADER, Target, write};
 
 impl Machine {
@@ -43,7 +43,8 @@ impl Machine {
             }
             (b'Z', _) => return Ok((size, self.ready(whole()?.first().copied().unwrap_or_default())?)),
             (b'E', _) => return self.error(whole()?).map(|()| (size, false)),
-            (b'N', front) => !matches!(front, Some(Expect::Own(_))),
+            (b'N', Some(Expect::Own(_))) => false,
+            (b'N', _) => self.shows_notice(Fields(whole()?)),
             (_, Some(Expect::Own(_))) => self.own_reply(tag, whole()?).map(|()| false)?,
             (b'T', Some(Expect::Run(Run { width: Some(_), .. }))) => {
                 self.watch(whole()?);
@@ -122,6 +123,7 @@ impl Machine {
         let Some(Expect::Run(Run { permit, portal, cursor, .. })) = self.pop(true) else { return true };
         portal.iter().for_each(|portal| portal.start());
         let Some(permit) = permit else { return true };
+        self.wrote |= permit.writes();
         if permit.unchecked() {
             (self.schema_touched, self.survey.doubtful) = (true, true);
             self.own.forget();
@@ -188,6 +190,7 @@ impl Machine {
         self.settings.ready(status == b'I');
         self.reconcile();
         if status == b'I' {
+            self.wrote = false;
             self.objects.portals.put("", None);
             self.objects.portals.retain_named(|portal| portal.hold);
         }

@@ -154,6 +154,10 @@ impl Machine {
             return Err(Halt::Need(Need::End));
         }
         self.renew_standing_if_changed().map_err(Halt::Fatal)?;
+        if self.survey.stale_plans && !self.is_unrestricted() && self.status == b'I' && !self.batch.begun {
+            // A pipeline might never leave the session idle.
+            self.await_replies()?;
+        }
         if self.survey_if_due() {
             return Err(Halt::Need(Need::Replies));
         }

@@ -90,6 +90,8 @@ pub(crate) struct Portal {
     pub(crate) substitute: Option<String>,
     /// It only reads, with a plan and a snapshot that were fixed when it was opened.
     pub(crate) fixed: bool,
+    /// Its rows are those of a statement or cursor that it names, and the name can pass to another.
+    pub(crate) by_name: bool,
     /// It outlives its transaction.
     pub(crate) hold: bool,
     /// The server has confirmed that it ran, at least in part.

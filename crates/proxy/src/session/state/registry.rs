@@ -68,6 +68,10 @@ impl<T> Registry<T> {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.unnamed.is_none() && self.named.is_empty() && self.proposals.is_empty()
+    }
+
     pub(crate) fn has_room(&self, more: usize, limit: usize) -> Result<bool, Undecided> {
         match self.named.len() + self.proposals.len() + more <= limit {
             false if !self.proposals.is_empty() => Err(Undecided),

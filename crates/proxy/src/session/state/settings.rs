@@ -11,6 +11,9 @@ use pgverdict_sql::value::{Encoding, Locale};
 pub(crate) const IDENTITY: &str = "pgverdict.";
 pub(crate) const TOKEN: &str = "pgverdict.token";
 
+/// The tracked settings of which the server's value counts, where for an identity the proxy's does.
+const BUILT_IN: [&str; 3] = ["search_path", "client_encoding", "timezone"];
+
 /// The tracked settings at one moment. It holds a secret, so it cannot be printed.
 #[derive(Clone, Default)]
 pub(crate) struct Values {
@@ -22,7 +25,7 @@ pub(crate) struct Values {
 
 impl Values {
     pub(crate) fn tracks(name: &str) -> bool {
-        matches!(name, "search_path" | "client_encoding" | "timezone") || name.starts_with(IDENTITY)
+        BUILT_IN.contains(&name) || name.starts_with(IDENTITY)
     }
 
     pub(crate) fn set(&mut self, name: &str, value: &str) {
@@ -62,11 +65,22 @@ struct Level {
     current: Arc<Values>,
     /// What a commit leaves: `current` without what SET LOCAL did.
     lasting: Arc<Values>,
+    /// Which of [`BUILT_IN`] have their default by SET LOCAL. RESET ALL skips a setting that has its default, so a
+    /// commit still brings back what these hide.
+    locally_reset: [bool; BUILT_IN.len()],
 }
 
 impl Level {
     fn of(values: &Arc<Values>) -> Self {
-        Self { current: values.clone(), lasting: values.clone() }
+        Self { current: values.clone(), lasting: values.clone(), locally_reset: Default::default() }
+    }
+
+    fn reset_all(&mut self, defaults: &Arc<Values>) {
+        let mut lasting = defaults.clone();
+        for (name, _) in BUILT_IN.into_iter().zip(self.locally_reset).filter(|&(_, skipped)| skipped) {
+            revise(&mut lasting, |values| values.reset(name, &self.lasting));
+        }
+        (self.current, self.lasting) = (defaults.clone(), lasting);
     }
 }
 
@@ -117,7 +131,10 @@ impl Settings {
         if !Values::tracks(name) {
             return;
         }
-        let Level { current, lasting } = &mut self.level;
+        let Level { current, lasting, locally_reset } = &mut self.level;
+        if let Some((_, is_reset)) = BUILT_IN.into_iter().zip(locally_reset).find(|&(other, _)| other == name) {
+            *is_reset = local && value.is_none();
+        }
         for values in std::iter::once(current).chain((!local).then_some(lasting)) {
             revise(values, |values| match value {
                 Some(value) => values.set(name, value),
@@ -140,7 +157,10 @@ impl Settings {
                 self.undo();
                 self.failed = false;
             }
-            SessionCommand::ResetAll => (self.level, self.changed) = (Level::of(&self.defaults), true),
+            SessionCommand::ResetAll => {
+                self.level.reset_all(&self.defaults);
+                self.changed = true;
+            }
             SessionCommand::DiscardAll => {
                 // It commits at once, without waiting for a Sync.
                 self.follow(&SessionCommand::ResetAll);
