@@ -3,11 +3,11 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pgverdict_sql::tree::{Comparison, SlotId};
 use pgverdict_sql::value::Datum;
 
-use super::{Constant, Guard, Inputs, List, Test, within};
+use super::{Constant, Guard, Inputs, List, Origin, Test, within};
 
 pub(crate) struct Oracle<'a> {
     inputs: Inputs<'a>,
@@ -63,7 +63,7 @@ impl<'a> Oracle<'a> {
         text.filter(|_| value.is_some_and(|value| self.test(Test::Identical(constant, value))))
     }
 
-    /// Proves something of each member of a list. `prove` gets the depth of [`Origin::Member`](super::Origin::Member),
+    /// Proves something of each member of a list. `prove` gets the depth of [`Origin::Member`],
     /// and runs once for each kind of member: those that pass the same tests share a proof.
     pub(crate) fn for_each<T, E>(
         &self,
@@ -112,6 +112,17 @@ impl<'a> Oracle<'a> {
 
     pub(crate) fn into_guard(self) -> Guard {
         let mut guard = self.record.into_inner().guard;
+        // A comparison that holds has read both of its values, so it speaks for simpler tests of them.
+        let compared =
+            guard.0.iter().filter_map(|test| if let (Test::Holds(a, _, b), true) = test { Some([a, b]) } else { None });
+        let compared: HashSet<Arc<Constant>> = compared.flatten().cloned().collect();
+        guard.0.retain(|(test, _)| match test {
+            Test::NotNull(value) | Test::Null(value) => !compared.contains(value),
+            Test::IsSet(name) => {
+                !compared.iter().any(|value| matches!(&value.origin, Origin::Session(own) if own == name))
+            }
+            _ => true,
+        });
         guard.0.shrink_to_fit();
         guard
     }
