@@ -117,8 +117,7 @@ fn each_role_reaches_the_rows_that_row_level_security_left_it() {
     }
     for tenant in [1, 2] {
         let (lost, kept) = compare(&proxy, &users, &statements, &format!("SET app.tenant = {tenant}"), true);
-        // The engine finds no probe for a rule that tests both an assigned and an unassigned column of the new row.
-        assert!(lost.iter().all(|lost| lost == "lord: UPDATE forced SET tenant = 2 WHERE id = 4"), "{lost:?}");
+        assert_eq!(lost, BTreeSet::new());
         assert!((100..250).contains(&kept), "{kept}");
     }
     proxy.run("validate", &["--strict"]).success();
