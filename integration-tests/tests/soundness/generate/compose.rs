@@ -55,7 +55,7 @@ impl Generator<'_> {
     }
 
     /// Makes the two share their occurrences of common tables, and requires both filters, or either.
-    fn overlap(&mut self, left: &mut Select, right: Select, either: bool) {
+    pub fn overlap(&mut self, left: &mut Select, right: Select, either: bool) {
         let mut right = self.plain(right);
         if either && self.chance(60) {
             self.nest_join(left);
@@ -108,7 +108,7 @@ impl Generator<'_> {
             return left.from.push(item);
         }
         if !right.is_plain() || right.from.len() > 1 && (join != Join::Inner || self.chance(30)) {
-            right = self.wrap(right);
+            right = self.wrap(right, 45);
         }
         let link = if self.chance(92) { self.link_shown(left, &right) } else { Vec::new() };
         left.outputs.append(&mut right.outputs);
@@ -124,7 +124,7 @@ impl Generator<'_> {
         }
     }
 
-    fn plain(&mut self, select: Select) -> Select {
+    pub fn plain(&mut self, select: Select) -> Select {
         if select.is_plain() { select } else { self.over(select.into()) }
     }
 
@@ -136,12 +136,12 @@ impl Generator<'_> {
     }
 
     /// Makes it a subquery, and lifts conditions out of it, over whatever operator stands in between.
-    pub fn wrap(&mut self, mut inner: Select) -> Select {
+    pub fn wrap(&mut self, mut inner: Select, percent_barred: u8) -> Select {
         let lifts = |condition: &Expr| !matches!(condition, Expr::Subquery(..));
         let (mut lifted, kept): (Vec<_>, _) =
-            take(&mut inner.filter).into_iter().partition(|c| lifts(c) && self.chance(70));
+            take(&mut inner.filter).into_iter().partition(|c| lifts(c) && self.chance(85));
         inner.filter = kept;
-        if inner.is_plain() && self.chance(45) {
+        if inner.is_plain() && self.chance(percent_barred) {
             self.barrier(&mut inner);
         }
         inner.outputs.truncate(WIDTH - 2);
@@ -180,8 +180,8 @@ impl Generator<'_> {
 
     fn barrier(&mut self, select: &mut Select) {
         let shown = self.shown(select, 10);
-        match self.rng.u8(..5) {
-            0 => select.limit = Some(self.rng.usize(1..=2)),
+        match self.rng.u8(..6) {
+            0 | 5 => select.limit = Some(self.rng.usize(1..=2)),
             1 => {
                 select.outputs.insert(0, Expr::Call(Op::Rank, vec![self.pick(&shown).into(), self.pick(&shown).into()]))
             }

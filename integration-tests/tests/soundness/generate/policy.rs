@@ -61,6 +61,9 @@ impl Generator<'_> {
     }
 
     fn view(&mut self) -> Query {
+        if !self.views.is_empty() && self.chance(35) {
+            return self.twin().into();
+        }
         let mut select = if !self.views.is_empty() && self.chance(45) { self.sibling() } else { self.unrelated() };
         if self.chance(25) {
             self.nest_join(&mut select);
@@ -70,11 +73,25 @@ impl Generator<'_> {
             select.filter.push(Expr::equal(column, Expr::Parameter(Parameter::Any)));
         }
         select.outputs.truncate(WIDTH);
-        if self.chance(70) {
-            let kept = self.pick(&[55, 75, 100]);
+        if self.chance(80) {
+            let kept = self.pick(&[40, 55, 75, 100]);
             self.head(&mut select, kept);
         }
         if self.chance(5) { self.with_second_arm(select) } else { select.into() }
+    }
+
+    /// An earlier view's columns of other rows, or the other columns of its rows with some in common.
+    fn twin(&mut self) -> Select {
+        let mut select = self.view_instance();
+        let columns = select.columns(self.schema);
+        let (shown, hidden): (Vec<_>, Vec<_>) = columns.iter().partition(|&&c| select.outputs.contains(&c.into()));
+        if hidden.is_empty() || !select.is_plain() || !select.filter.is_empty() && self.chance(60) {
+            let tested = if hidden.is_empty() || self.chance(25) { &columns } else { &hidden };
+            select.filter = vec![self.condition(tested)];
+        } else {
+            select.outputs = [self.some_of(&shown, 40), hidden].concat().into_iter().map(Expr::from).collect();
+        }
+        select
     }
 
     /// An earlier view's tables with other columns, other rows, or one table fewer or more.
@@ -122,6 +139,6 @@ impl Generator<'_> {
             })
         };
         let inclusion = Inclusion { from: side(from, 25)?, to: side(to, 12)? };
-        Some(Constraint { inclusion, known: self.chance(75) })
+        Some(Constraint { inclusion, known: self.chance(65) })
     }
 }

@@ -1,7 +1,7 @@
 //! Queries, mostly made from the subject's views.
 
 use super::Generator;
-use crate::model::{Action, Comparison, Expr, Join, NULL, Op, Policy, Query, Select, Source, Statement, Type};
+use crate::model::{Action, Comparison, Expr, Join, NULL, Op, Policy, Query, Select, Source, Statement, Type, WIDTH};
 
 /// More table occurrences than this make evaluation slow, and find little that fewer do not.
 const MAX_OCCURRENCES: usize = 5;
@@ -56,6 +56,9 @@ impl Generator<'_> {
     }
 
     fn query(&mut self) -> Query {
+        if self.chance(45) {
+            return self.one_step().into();
+        }
         let mut select = self.block(2);
         let kept = self.pick(&[30, 60, 100]);
         self.head(&mut select, kept);
@@ -63,6 +66,38 @@ impl Generator<'_> {
             self.add_division(&mut select);
         }
         if self.chance(7) { self.with_second_arm(select) } else { select.into() }
+    }
+
+    /// One step from the views as they stand, so that the verdict turns on that step alone.
+    fn one_step(&mut self) -> Select {
+        let mut select = self.view_instance();
+        match self.rng.u8(..100) {
+            0..25 => return self.wrap(select, 90),
+            25..70 => {
+                let tables = Query::from(select.clone()).tables();
+                let mut others = (0..4).map(|_| self.renamed_view()).collect::<Vec<_>>();
+                let is_akin = |other: &(usize, Select)| Query::from(other.1.clone()).tables() & tables != 0;
+                others.retain(is_akin);
+                others.dedup_by_key(|other| other.0);
+                if let [(_, first), (_, second), ..] = &others[..] {
+                    let either = !first.filter.is_empty() && !second.filter.is_empty() && self.chance(55);
+                    select = self.plain(first.clone());
+                    self.overlap(&mut select, second.clone(), either);
+                } else {
+                    self.mutate(&mut select);
+                }
+            }
+            70..85 => {
+                self.drop_table(&mut select);
+                select.distinct = self.chance(40);
+            }
+            _ => self.mutate(&mut select),
+        }
+        if select.group.is_some() || self.chance(25) {
+            self.head(&mut select, 80);
+        }
+        select.outputs.truncate(WIDTH);
+        select
     }
 
     pub fn with_second_arm(&mut self, mut first: Select) -> Query {
@@ -91,22 +126,28 @@ impl Generator<'_> {
                 if self.chance(20) {
                     self.mutate(&mut composed);
                 }
-                if self.chance(8) { self.wrap(composed) } else { composed }
+                if self.chance(8) { self.wrap(composed, 45) } else { composed }
             }
-            34..47 => self.wrap(select),
+            34..47 => self.wrap(select, 45),
             _ => select,
         }
     }
 
     pub fn view_instance(&mut self) -> Select {
-        let view = self.views[self.rng.usize(..self.views.len())].clone();
+        self.renamed_view().1
+    }
+
+    /// A view's position, and a copy of it with aliases of its own.
+    fn renamed_view(&mut self) -> (usize, Select) {
+        let position = self.rng.usize(..self.views.len());
+        let view = self.views[position].clone();
         let mut query = self.renamed(&view);
         query.each_expr(&mut |expr| self.instantiate(expr));
         loop {
             match query {
-                Query::Select(select) => return *select,
+                Query::Select(select) => return (position, *select),
                 Query::Set { arms, .. } if self.chance(40) => query = self.pick(&arms[..]),
-                whole => return self.over(whole),
+                whole => return (position, self.over(whole)),
             }
         }
     }
