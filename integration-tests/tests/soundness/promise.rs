@@ -39,7 +39,7 @@ impl Tally {
 #[test]
 fn allowed_statements_reveal_only_what_the_views_do() {
     let (pairs, probe_every) = (setting("PAIRS", 4_000), setting("PROBE_EVERY", 1));
-    let (per_schema, per_policy) = if pairs < 100_000 { (17, 10) } else { (25, 50) };
+    let (per_schema, per_policy) = if pairs < 100_000 { (17, 10) } else { (20, 100) };
     let (mut tally, mut leaks) = (Tally::default(), 0);
     let most_leaks = setting("LEAKS", 1);
     each_policy(1, per_schema, |setting, generator| {
@@ -65,7 +65,7 @@ fn allowed_statements_reveal_only_what_the_views_do() {
             }
         }
         tally.policies += 1;
-        if tally.policies % 1_000 == 0 {
+        if tally.policies % 500 == 0 {
             println!("{} pairs so far: {tally:?}", tally.pairs());
         }
         tally.pairs() < pairs && leaks < most_leaks

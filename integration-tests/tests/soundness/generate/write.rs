@@ -52,6 +52,9 @@ impl Generator<'_> {
             15..55 => self.mutate(&mut select),
             _ => {}
         }
+        if select.from[0].source != Source::Table(rule.table) {
+            return None;
+        }
         let returned = if self.chance(30) { self.some_of(&columns, 40) } else { Vec::new() };
         let returning = !returned.is_empty();
         select.outputs = returned.into_iter().map(Expr::from).collect();
