@@ -80,7 +80,8 @@ impl Generator<'_> {
                 others.retain(is_akin);
                 others.dedup_by_key(|other| other.0);
                 if let [(_, first), (_, second), ..] = &others[..] {
-                    let either = !first.filter.is_empty() && !second.filter.is_empty() && self.chance(55);
+                    let either = first.outputs.len() == second.outputs.len() || self.chance(25);
+                    let either = either && !first.filter.is_empty() && !second.filter.is_empty();
                     select = self.plain(first.clone());
                     self.overlap(&mut select, second.clone(), either);
                 } else {

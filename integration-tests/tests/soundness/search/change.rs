@@ -15,7 +15,8 @@ pub fn change(world: &World<'_>, database: &mut Database, table: usize, rng: &mu
     }
     let (row, column) = (rng.usize(..count), rng.usize(..definition.columns.len()));
     match rng.u8(..100) {
-        0..32 => database.rows_mut(table)[row][column] = any_field(definition.columns[column], rng),
+        0..10 => split(world, database, table, row, rng),
+        10..32 => database.rows_mut(table)[row][column] = any_field(definition.columns[column], rng),
         32..50 => database.remove(table, row),
         50..56 => drop(database.insert(table, any_row(definition, rng))),
         56..78 => {
@@ -41,6 +42,18 @@ pub fn change(world: &World<'_>, database: &mut Database, table: usize, rng: &mu
         }
         _ => rename(world, database, (table, column), row, rng),
     }
+}
+
+/// Makes two rows of one. Each keeps all that the views show, and a share of the other values.
+fn split(world: &World<'_>, database: &mut Database, table: usize, row: usize, rng: &mut Rng) {
+    let mut rows = [database.rows(table)[row]; 2];
+    for (index, &attribute) in world.schema.tables[table].columns.iter().enumerate() {
+        if !world.shown.contains(&(table, index)) {
+            rows[usize::from(rng.bool())][index] = any_field(attribute, rng);
+        }
+    }
+    database.rows_mut(table)[row] = rows[0];
+    database.insert(table, rows[1]);
 }
 
 /// Exchanges two values in a column and in others that it may be joined with, so that the joins stay as they were.

@@ -4,8 +4,8 @@ use fastrand::Rng;
 
 use super::any_row;
 use crate::model::{
-    DOMAIN, Database, Evaluator, Inclusion, KeyKind, NULL, Parameter, Policy, Query, Schema, TableSet, digest, mix,
-    same_values,
+    Column, DOMAIN, Database, Evaluator, Expr, Inclusion, KeyKind, NULL, Parameter, Policy, Query, Schema, TableSet,
+    digest, mix, same_values,
 };
 
 const MAX_VIEWS: usize = 8;
@@ -17,6 +17,8 @@ pub struct World<'a> {
     pub schema: &'a Schema,
     pub policy: &'a Policy,
     pub views: Vec<View>,
+    /// Each table and column that stands among a view's outputs.
+    pub shown: Vec<(usize, usize)>,
     keys: Vec<(usize, &'a [usize])>,
     /// The foreign keys that hold, and the constraints that the subject may know.
     pub inclusions: Vec<&'a Inclusion>,
@@ -46,10 +48,12 @@ impl<'a> World<'a> {
         });
         let foreign_keys = schema.foreign_keys.iter().filter(|key| key.holds()).map(|key| &key.link);
         let known = policy.constraints.iter().filter(|constraint| constraint.known).map(|known| &known.inclusion);
+        let views = policy.views(schema);
         Self {
             schema,
             policy,
-            views: policy.views(schema).into_iter().map(view).collect(),
+            shown: views.iter().flat_map(shown_columns).collect(),
+            views: views.into_iter().map(view).collect(),
             keys: keys.collect(),
             inclusions: foreign_keys.chain(known).collect(),
         }
@@ -145,6 +149,14 @@ impl<'a> World<'a> {
         }
         None
     }
+}
+
+fn shown_columns(view: &Query) -> Vec<(usize, usize)> {
+    let occurrences = view.occurrences();
+    let place = |column: Column| {
+        occurrences.iter().find(|(alias, _)| *alias == column.alias).map(|&(_, table)| (table, column.index))
+    };
+    view.outputs().iter().filter_map(Expr::as_column).filter_map(place).collect()
 }
 
 fn adopt_or_remove(database: &mut Database, inclusion: &Inclusion, row: usize, rng: &mut Rng) {
