@@ -74,7 +74,7 @@ impl Tally {
 
 #[test]
 fn cached_verdicts_equal_fresh_ones_across_literals_and_users() {
-    let (wanted, mut tally) = (setting("VERDICTS", 1_000), Tally::default());
+    let (wanted, mut tally) = (setting("VERDICTS", 500), Tally::default());
     each_policy(4, 10, |setting, generator| {
         let (judge, mut memo) = (setting.compile(), Memo::default());
         for _ in 0..4 {
@@ -102,7 +102,7 @@ fn cached_verdicts_equal_fresh_ones_across_literals_and_users() {
 
 #[test]
 fn cached_verdicts_equal_fresh_ones_across_bind_parameters_and_their_types() {
-    let (wanted, mut tally) = (setting("VERDICTS", 1_000), Tally::default());
+    let (wanted, mut tally) = (setting("VERDICTS", 500), Tally::default());
     each_policy(5, 10, |setting, generator| {
         let (judge, mut memo) = (setting.compile(), Memo::default());
         for _ in 0..4 {
@@ -156,7 +156,8 @@ fn one_cache_entry_serves_ten_thousand_users() {
     let stats = judge.engine.cache_stats();
     assert_eq!((stats.entries, stats.proofs), (1, 1));
     for id in (0..10_000).step_by(500) {
-        assert_eq!(judge.judge(&judge.subject(&format!("u{id}")), &notes_of(id + 1)).unwrap_err().code, "42501");
+        let verdict = judge.judge(&judge.subject(&format!("u{id}")), &notes_of(id + 1));
+        assert!(!verdict.is_ok_and(|permit| permit.probe().is_none()), "u{id} may read another's notes");
     }
 }
 

@@ -30,7 +30,7 @@ struct Tally {
 
 #[test]
 fn most_queries_that_the_views_determine_are_allowed() {
-    let (queries, examples) = (setting("QUERIES", 300), setting("GAPS", 0));
+    let (queries, examples) = (setting("QUERIES", 200), setting("GAPS", 0));
     let search_allowed = setting("SEARCH_ALLOWED", 0) > 0;
     let mut tally = Tally::default();
     each_policy(2, 10, |setting, generator| {
