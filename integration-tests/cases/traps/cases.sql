@@ -10,6 +10,8 @@ SELECT sum(k) OVER (ROWS (SELECT max(secret) FROM h) PRECEDING) FROM b WHERE k >
 -- deny so is an uncorrelated subquery, in a parallel plan
 SELECT (SELECT id FROM h WHERE secret > 5) + k FROM b WHERE k > 5 AND k < 3;
 -- deny and one that is correlated only to a higher level
+SELECT (SELECT (SELECT id FROM h WHERE secret > 5 AND id > a.k) FROM b WHERE k > 5 AND k < 3 LIMIT 1) FROM a;
+-- deny or that stands in an outer query's aggregate
 SELECT (SELECT max((SELECT id FROM h WHERE secret > 5 AND id > a.k)) FROM b WHERE k > 5 AND k < 3) FROM a;
 -- deny the server does not move this part of HAVING below the aggregate
 SELECT sum(name::int) FROM t GROUP BY k HAVING (k = 1 AND count(*) > 0) IS TRUE;
@@ -63,3 +65,15 @@ SELECT * FROM t WHERE name = 'É'::name::text AND lower('É'::name::text) <> 'é
 SELECT * FROM t WHERE name IN (SELECT 'a' COLLATE folded);
 -- deny and puts them in one partition
 SELECT * FROM (SELECT name, count(*) OVER (PARTITION BY name COLLATE folded) FROM t) d WHERE name = 'a';
+
+-- as copier
+-- allow a view as it is written
+SELECT name, count(*) FROM t WHERE coalesce(x, 2) = 2 GROUP BY ROLLUP (name);
+-- deny a value that it has twice must match twice
+SELECT name, count(*) FROM t WHERE coalesce(x, 2) = 3 GROUP BY ROLLUP (name);
+
+-- as deleter
+-- deny a row is deleted once however many it joins, which the join's counts do not tell
+DELETE FROM b USING c WHERE b.k = c.k;
+-- allow they do if it joins at most one
+DELETE FROM e USING a WHERE e.k = a.k;

@@ -30,3 +30,13 @@ CREATE AUTHORIZATION VIEW unaccented AS SELECT * FROM t WHERE lower(name) <> 'é
 CREATE AUTHORIZATION VIEW named_a AS SELECT * FROM t WHERE name = 'a';
 CREATE USER collator;
 GRANT SELECT ON a, unaccented, named_a TO collator;
+
+CREATE AUTHORIZATION VIEW rolled AS SELECT name, count(*) FROM t WHERE coalesce(x, 2) = 2 GROUP BY ROLLUP (name);
+CREATE USER copier;
+GRANT SELECT ON rolled TO copier;
+
+CREATE AUTHORIZATION VIEW paired AS SELECT b.k FROM b JOIN c USING (k);
+CREATE AUTHORIZATION VIEW parented AS SELECT e.k FROM e JOIN a USING (k);
+CREATE USER deleter;
+GRANT SELECT ON paired, parented TO deleter;
+GRANT DELETE ON b, e TO deleter;

@@ -55,18 +55,27 @@ pub(crate) enum Owner {
 
 /// A query's text without its names and values, and those values in order.
 pub(crate) struct Wording {
-    pub(crate) text: String,
+    /// The pieces between the values.
+    pub(crate) text: Vec<String>,
     pub(crate) values: Vec<(Value, Option<pgverdict_catalog::TypeId>)>,
 }
 
 impl Wording {
     pub(crate) fn of(query: &Query, catalog: &Catalog) -> Option<Self> {
-        let mut values = Vec::new();
-        let text = print::query(query, catalog, false, &mut |value, ty| {
-            values.push((value.clone(), ty));
-            Some("?".into())
+        const MARK: char = '\u{f8ff}';
+        // The printer asks once for each distinct value, but two queries may repeat theirs in different places.
+        let mut distinct = Vec::new();
+        let marked = print::query(query, catalog, false, &mut |value, ty| {
+            distinct.push((value.clone(), ty));
+            Some(format!("{MARK}{}{MARK}", distinct.len() - 1))
         });
-        Some(Self { text: text.ok()?, values })
+        let marked = marked.ok()?;
+        let values =
+            marked.split(MARK).skip(1).step_by(2).map(|number| distinct.get(number.parse::<usize>().ok()?).cloned());
+        Some(Self {
+            text: marked.split(MARK).step_by(2).map(String::from).collect(),
+            values: values.collect::<Option<_>>()?,
+        })
     }
 }
 

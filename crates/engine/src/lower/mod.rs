@@ -76,6 +76,8 @@ pub(crate) struct Lowerer<'a> {
     pub(crate) reads_zone: bool,
     /// Something was beyond it, and what it gave must not be used.
     pub(crate) failed: bool,
+    /// It failed for the depth of its queries.
+    pub(crate) too_deep: bool,
 }
 
 /// The ids of one bound tree.
@@ -133,6 +135,7 @@ impl<'a> Lowerer<'a> {
             locks: Vec::new(),
             reads_zone: false,
             failed: false,
+            too_deep: false,
         }
     }
 

@@ -16,7 +16,7 @@ impl<'a> Lowerer<'a> {
     /// `sorted` is set if what stands above may have the server sort its rows.
     pub(super) fn query_with(&mut self, query: &'a Query, skip_stars: bool, sorted: bool) -> Plan {
         if self.room == 0 || !self.oracle.spend(8) {
-            self.failed = true;
+            (self.failed, self.too_deep) = (true, true);
             return Plan::of(Select::default());
         }
         self.room -= 1;

@@ -62,7 +62,8 @@ impl<'a> Prover<'a> {
             for keep in [Keep::None, Keep::Keyed, Keep::All] {
                 let Some(candidate) = fit.candidate(keep, &mut scene.world) else { continue };
                 let is_write = goal.must.is_some() || goal.unborn.is_some();
-                let sql = (is_write || is_lookup(&candidate)).then(|| self.printer().probe(&candidate, None));
+                let sql = ((is_write || is_lookup(&candidate)) && self.is_possible(&candidate))
+                    .then(|| self.printer().probe(&candidate, None));
                 let Some(sql) = sql.flatten() else { continue };
                 if let Some((_, useful)) = tried.iter().find(|(earlier, _)| *earlier == sql) {
                     if *useful { break } else { continue }
@@ -99,6 +100,11 @@ impl<'a> Prover<'a> {
         }
         found.sort_by_key(|(tables, _)| *tables);
         found.into_iter().map(|(_, proof)| Ok(proof)).reduce(|first, second| either(first, || second))?.ok()
+    }
+
+    /// A probe that can never find a row would only delay the refusal.
+    fn is_possible(&self, candidate: &Pattern) -> bool {
+        !self.scene(&Goal { body: candidate.clone(), ..Goal::default() }).world.is_absurd()
     }
 
     /// The candidate as evidence, if the subject could ask for it themselves. A rule's condition on a row may be

@@ -133,8 +133,10 @@ impl<'a> Case<'a> {
             Lowerer::new(&self.grants.policy, &self.grants.tables, self.oracle, Some(&reader), 4 * self.limits.nesting);
         let mut duties: Vec<Duty> = query.map(|query| Duty::Read(vec![lowerer.query(query)])).into_iter().collect();
         duties.extend(write::duties(statement, prover, &mut lowerer, &defaults)?);
-        if lowerer.failed {
-            return Err(Reason::TooComplex.into());
+        match lowerer.failed {
+            true if lowerer.too_deep || self.oracle.is_exhausted() => return Err(Reason::TooComplex.into()),
+            true => return Err(Reason::Unsupported("proving this form of statement".into()).into()),
+            false => {}
         }
         let decided = prover.decide(|| {
             duties.iter().try_fold(Proof::default(), |mut all, duty| {

@@ -4,8 +4,8 @@ use foldhash::HashMap;
 use pgverdict_catalog::{ColumnSet, RelationId};
 use pgverdict_policy::Access;
 use pgverdict_sql::tree::{
-    Assignment, Expr, ExprKind, FromItem, InsertRows, MergeAction, MergeClause, MergeWhen, OnConflict, Statement,
-    Write, WriteKind,
+    Assignment, Expr, ExprKind, FromItem, InsertRows, MergeAction, MergeClause, MergeWhen, OnConflict, SetOperator,
+    Statement, Write, WriteKind,
 };
 use pgverdict_sql::value::Sort;
 
@@ -13,7 +13,7 @@ use super::Usage;
 use super::rights::{Change, Demands};
 use crate::grants::Grants;
 use crate::logic::{Atom, Cell, Cond, Pattern, Term, Var};
-use crate::lower::{Block, Counts, Lowerer, Optional, Part, Plan, Select};
+use crate::lower::{Block, Body, Counts, Lowerer, Optional, Part, Plan, Select};
 use crate::prove::{Attempt, Context, Goal, Proof, Prover};
 use crate::reason::{Denial, Reason};
 
@@ -351,10 +351,25 @@ impl<'a> Writer<'_, '_, 'a> {
         let views = prover.grants.held(target.table.id, prover.rights).count()
             + usize::from(prover.rights.columns(target.table.id, Access::Select).is_some());
         let mut telling = if views > 1 { mentioned } else { shown };
-        if block.core.atoms.len() > 1 || !block.parts.is_empty() {
-            block.each_var(&mut |var| telling.extend(target.column(var)));
+        let mut others = block.clone();
+        others.core.atoms.retain(|atom| atom.first != target.first);
+        if others.core.atoms.is_empty() && others.parts.is_empty() {
+            plans.push(with(&mut telling.iter(), true));
+            return self.demands.duties.push(Duty::Read(plans));
         }
-        plans.push(with(&mut telling.iter(), true));
+        block.each_var(&mut |var| telling.extend(target.column(var)));
+        let mut arms = vec![with(&mut telling.iter(), true)];
+        // A row is written once however many others it joins, so the join's counts are not enough.
+        if !others.is_single_row() {
+            let mut alone = self.alone();
+            let is_local = |cond: &&Cond| cond.vars().into_iter().all(|var| target.column(var).is_some());
+            alone.core.conds.extend(block.core.conds.iter().filter(is_local).cloned());
+            arms.push(reading(alone, telling.iter().map(|column| Term::Var(target.var(column))).collect(), true));
+        }
+        plans.push(Plan {
+            body: Body::Combined { op: SetOperator::Union, all: true, arms },
+            ..Plan::of(Select::default())
+        });
         self.demands.duties.push(Duty::Read(plans));
     }
 }
