@@ -20,6 +20,8 @@ mod console;
 mod engines;
 mod error;
 mod files;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod handshake;
 mod host;
 pub mod introspect;

@@ -6,6 +6,8 @@
 
 mod authenticate;
 mod connect;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod settings;
 mod startup;
 

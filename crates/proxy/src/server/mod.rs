@@ -5,6 +5,8 @@
 //! - `keeper`, `loaded`, `watch`: reloads and schema changes.
 //! - `http`, `metrics`: what is shown to monitoring.
 
+#[cfg(fuzzing)]
+mod fuzzing;
 mod http;
 mod keeper;
 mod listener;

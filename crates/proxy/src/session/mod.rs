@@ -7,6 +7,8 @@
 //! - `wire`: reading and writing messages.
 //! - `rehearsal`: the same verdicts without a connection.
 
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod judge;
 mod machine;
 mod pump;
