@@ -157,7 +157,7 @@ fn one_cache_entry_serves_ten_thousand_users() {
     assert_eq!((stats.entries, stats.proofs), (1, 1));
     for id in (0..10_000).step_by(500) {
         let verdict = judge.judge(&judge.subject(&format!("u{id}")), &notes_of(id + 1));
-        assert!(!verdict.is_ok_and(|permit| permit.probe().is_none()), "u{id} may read another's notes");
+        assert_eq!(verdict.err().map(|refusal| refusal.code), Some("42501"), "u{id} may read another's notes");
     }
 }
 
