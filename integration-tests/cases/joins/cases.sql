@@ -125,3 +125,83 @@ SELECT a.body FROM post a JOIN post b USING (id);
 SELECT body FROM post WHERE open AND author = 1;
 -- deny and no more
 SELECT body FROM post WHERE author = 1;
+
+-- as excluder
+-- allow the view's own NOT IN, on a column that it hides
+SELECT body FROM post WHERE score NOT IN (SELECT c.reader FROM click c WHERE c.post = 1) AND id > 0;
+-- deny NOT EXISTS lets the NULLs through
+SELECT body FROM post p WHERE NOT EXISTS (SELECT FROM click c WHERE c.post = 1 AND c.reader = p.score);
+-- deny NOT IN of other rows
+SELECT body FROM post WHERE score NOT IN (SELECT c.reader FROM click c WHERE c.post = 2);
+
+-- as defaulter
+-- allow a COALESCE whose default is another value
+SELECT name FROM person WHERE city = 'Oslo';
+-- deny the default itself
+SELECT name FROM person WHERE city IS NULL;
+-- deny where the default passes, the view does not tell NULL from it
+SELECT body FROM post WHERE score = 0;
+-- deny the same for the NULLs
+SELECT body FROM post WHERE score IS NULL;
+-- deny another default
+SELECT body FROM post WHERE coalesce(score, 1) = 0;
+
+-- as overlapper
+-- allow views that overlap and cover the table, joined by their key
+SELECT body FROM post;
+-- deny without a key, the overlap cannot be counted
+SELECT post FROM click;
+-- deny nor for an OR of their conditions
+SELECT count(*) FROM click WHERE reader IS DISTINCT FROM 1 OR reader IN (1, 2);
+-- allow it need not be
+SELECT DISTINCT post FROM click;
+-- deny two views that both leave out the NULLs
+SELECT name FROM person;
+
+-- as copyist
+-- allow some columns of a view as it is written, with its list in another order
+SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1);
+-- deny a longer list
+SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1, 3);
+-- deny a column that the view does not have
+SELECT rank() OVER (ORDER BY x.score), x.score FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (1, 2);
+-- deny another window
+SELECT rank() OVER (ORDER BY x.score DESC, x.author) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (1, 2);
+-- deny without the view's set-returning function, there are other rows
+SELECT post FROM click;
+-- deny without its DISTINCT too
+SELECT rank() OVER (ORDER BY blocked) FROM block;
+
+-- as owner
+-- allow only the rows of EXCEPT's first arm matter in its second
+SELECT id, author FROM post WHERE author = 1 EXCEPT SELECT id, author FROM post WHERE open;
+-- deny not the other way round
+SELECT id, author FROM post WHERE open EXCEPT SELECT id, author FROM post WHERE author = 1;
+-- allow either arm of INTERSECT can restrict the other
+SELECT id FROM post WHERE open INTERSECT ALL SELECT id FROM post WHERE author = 1;
+-- deny not by a column that another's posts can share
+SELECT score FROM post WHERE open INTERSECT SELECT score FROM post WHERE author = 1;
+-- deny nor if the other arm can fail on hidden rows
+SELECT id, 1 FROM post WHERE author = 1 EXCEPT SELECT id, body::int FROM post;
+-- deny UNION restricts nothing
+SELECT id FROM post WHERE author = 1 UNION SELECT id FROM post WHERE open;
+-- allow a WHERE makes a full join a left one
+SELECT p.body, s.reader FROM post p FULL JOIN share s ON s.post = p.id WHERE p.author = 1;
+-- allow or a right one
+SELECT p.body, s.reader FROM share s FULL JOIN post p ON s.post = p.id WHERE p.author = 1;
+-- deny the kept side must be the restricted one
+SELECT p.body, s.reader FROM post p FULL JOIN share s ON s.post = p.id WHERE s.reader = 1;
+-- deny a WHERE that passes the padding does not
+SELECT s.reader FROM post p FULL JOIN share s ON s.post = p.id WHERE p.author = 1 OR p.author IS NULL;
+-- allow the ON then restricts the nullable side
+SELECT p.body FROM post p FULL JOIN share s ON s.post = p.id AND p.author = 1 WHERE s.reader = 1;
+-- allow a condition on a column that the grouping key identifies
+SELECT * FROM (SELECT p.id, p.author, count(*) FROM post p JOIN click c ON c.post = p.id GROUP BY p.id) g WHERE author = 1;
+-- allow or that a partition's key does
+SELECT * FROM (SELECT p.author, count(*) OVER (PARTITION BY c.post) FROM post p JOIN click c ON c.post = p.id) w WHERE author = 1;
+-- deny not if the key is of another table
+SELECT * FROM (SELECT p.author, count(*) OVER (PARTITION BY c.reader) FROM post p JOIN click c ON c.post = p.id) w WHERE author = 1;
+-- allow a subquery hands a hidden column to the WHERE that the view enforces
+SELECT name FROM (SELECT id, name, city FROM person) p WHERE id > 1 AND city IS NOT NULL;
+-- deny it is still needed where it is shown
+SELECT city FROM (SELECT id, name, city FROM person) p WHERE id > 1 AND city IS NOT NULL;

@@ -43,3 +43,33 @@ GRANT SELECT ON one_post, click TO visitor;
 
 CREATE USER viewer;
 GRANT SELECT ON open_post TO viewer;
+
+CREATE AUTHORIZATION VIEW unclicked AS SELECT id, body FROM post WHERE score NOT IN (SELECT reader FROM click WHERE post = 1);
+CREATE USER excluder;
+GRANT SELECT ON unclicked TO excluder;
+
+CREATE AUTHORIZATION VIEW unscored AS SELECT id, body FROM post WHERE coalesce(score, 0) = 0;
+CREATE AUTHORIZATION VIEW locals AS SELECT id, name FROM person WHERE coalesce(city, 'Bergen') = 'Oslo';
+CREATE USER defaulter;
+GRANT SELECT ON unscored, locals TO defaulter;
+
+CREATE AUTHORIZATION VIEW low AS SELECT id, body FROM post WHERE author < 5;
+CREATE AUTHORIZATION VIEW high AS SELECT id, body FROM post WHERE author > 2;
+CREATE AUTHORIZATION VIEW early AS SELECT post FROM click WHERE reader IS DISTINCT FROM 1;
+CREATE AUTHORIZATION VIEW late AS SELECT post FROM click WHERE reader IN (1, 2);
+CREATE AUTHORIZATION VIEW here AS SELECT id, name FROM person WHERE city = 'Oslo';
+CREATE AUTHORIZATION VIEW there AS SELECT id, name FROM person WHERE city <> 'Oslo';
+CREATE USER overlapper;
+GRANT SELECT ON low, high, early, late, here, there TO overlapper;
+
+CREATE AUTHORIZATION VIEW ranked AS
+  SELECT p.id, rank() OVER (ORDER BY p.score), a.city FROM post p JOIN person a ON a.id = p.author WHERE p.author IN (1, 2);
+CREATE AUTHORIZATION VIEW repeated AS SELECT post, generate_series(1, reader) FROM click;
+CREATE AUTHORIZATION VIEW pairs AS SELECT DISTINCT blocker, rank() OVER (ORDER BY blocked) FROM block;
+CREATE USER copyist;
+GRANT SELECT ON ranked, repeated, pairs TO copyist;
+
+CREATE AUTHORIZATION VIEW own_posts AS SELECT * FROM post WHERE author = $me;
+CREATE AUTHORIZATION VIEW scored AS SELECT id, name FROM person WHERE id > 1 AND city IS NOT NULL;
+CREATE USER owner WITH (me = 1);
+GRANT SELECT ON own_posts, scored, share, click TO owner;

@@ -46,13 +46,15 @@ fn most_queries_that_the_views_determine_are_allowed() {
         {
             let runner = Runner::new(setting.schema, setting.policy, &statement);
             let case = Case { policy: setting.policy.clone(), statement: statement.clone(), style };
-            if is_allowed(setting, &judge, &case) {
+            let Some(refusal) = refusal(setting, &judge, &case) else {
                 tally.allowed += 1;
                 tally.constant_allowed += usize::from(is_constant(&world, &runner, &mut rng));
                 if let Some((_, leak)) = search_allowed.then(|| split(&world, &runner, &mut rng)).flatten() {
                     panic!("\n{}", report(setting, case, leak));
                 }
-            } else if let Some((effort, _)) = split(&world, &runner, &mut rng) {
+                continue;
+            };
+            if let Some((effort, _)) = split(&world, &runner, &mut rng) {
                 tally.undetermined[effort] += 1;
                 tally.exposed += usize::from(would_expose(&world, &runner, &mut rng));
             } else {
@@ -60,7 +62,7 @@ fn most_queries_that_the_views_determine_are_allowed() {
                 tally.gaps += 1;
                 tally.constant_gaps += usize::from(constant);
                 if tally.gaps <= examples {
-                    println!("{}", example(setting, case, constant));
+                    println!("{}", example(setting, case, &refusal, constant));
                 }
             }
         }
@@ -75,17 +77,18 @@ fn most_queries_that_the_views_determine_are_allowed() {
     assert!(power >= 75.0, "the two-database test would miss too many leaks: {tally:?}");
 }
 
-fn is_allowed(setting: Setting<'_>, judge: &integration_tests::Judge, case: &Case) -> bool {
+/// Why it is not allowed outright.
+fn refusal(setting: Setting<'_>, judge: &integration_tests::Judge, case: &Case) -> Option<String> {
     let sql = case.statement.sql(&mut Printer::new(setting.schema, case.style));
     match setting.verdict(judge, &sql) {
-        Ok(permit) => permit.probe().is_none(),
+        Ok(permit) => permit.probe().map(|_| "it needs a probe".to_owned()),
         Err(refusal) => {
             assert!(
                 matches!(&refusal.code[..2], "54") || refusal.code == "42501",
                 "{refusal}\n{}-- statement\n{sql}",
                 setting.describe()
             );
-            false
+            Some(refusal.message)
         }
     }
 }
@@ -105,19 +108,19 @@ fn is_constant(world: &World<'_>, runner: &Runner<'_>, rng: &mut Rng) -> bool {
     })
 }
 
-fn example(setting: Setting<'_>, case: Case, constant: bool) -> String {
+fn example(setting: Setting<'_>, case: Case, message: &str, constant: bool) -> String {
     let case = case.shrunk(setting.schema, |case| {
         let (setting, mut rng) = (Setting { policy: &case.policy, ..setting }, Rng::with_seed(0));
         let world = World::new(setting.schema, setting.policy);
         let runner = Runner::new(setting.schema, setting.policy, &case.statement);
         split(&world, &runner, &mut rng).is_none()
             && is_constant(&world, &runner, &mut rng) == constant
-            && !is_allowed(setting, &setting.compile(), case)
+            && refusal(setting, &setting.compile(), case).is_some_and(|refusal| refusal == message)
     });
     let sql = Statement::sql(&case.statement, &mut Printer::new(setting.schema, case.style));
     let kind = if constant { "has one answer in all databases" } else { "is determined by the views" };
     format!(
-        "GAP: a refused query {kind}\n{}-- statement\n{sql};\n",
+        "GAP: a refused query {kind} ({message})\n{}-- statement\n{sql};\n",
         Setting { policy: &case.policy, ..setting }.describe()
     )
 }

@@ -2,19 +2,21 @@
 //!
 //! - `view`: a view's definition as patterns and what they show.
 //! - `rule`: write rules and declared constraints.
+//! - `wording`: a view's text, to know it by.
 
 mod rule;
 mod view;
+mod wording;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use pgverdict_catalog::{Catalog, ColumnSet, RelationId, RelationKind};
 use pgverdict_policy::{Access, DatabasePolicy, Diagnostic, Rights};
-use pgverdict_sql::print;
-use pgverdict_sql::tree::{NamedViewId, Query, Value};
+use pgverdict_sql::tree::{NamedViewId, Query};
 pub(crate) use rule::{Inclusion, Rule, Rules};
 pub(crate) use view::{Summary, View};
+pub(crate) use wording::{Columns, Wording};
 
 use crate::Limits;
 use crate::guard::{Inputs, Oracle};
@@ -45,38 +47,14 @@ pub(crate) struct Definition {
     reads_zone: bool,
     /// Its text, if the forms may fail to cover it.
     pub(crate) wording: Option<Wording>,
+    /// The same, column by column, if the forms have lost something of it.
+    pub(crate) columns: Option<Columns>,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Owner {
     Policy(NamedViewId),
     Database(RelationId),
-}
-
-/// A query's text without its names and values, and those values in order.
-pub(crate) struct Wording {
-    /// The pieces between the values.
-    pub(crate) text: Vec<String>,
-    pub(crate) values: Vec<(Value, Option<pgverdict_catalog::TypeId>)>,
-}
-
-impl Wording {
-    pub(crate) fn of(query: &Query, catalog: &Catalog) -> Option<Self> {
-        const MARK: char = '\u{f8ff}';
-        // The printer asks once for each distinct value, but two queries may repeat theirs in different places.
-        let mut distinct = Vec::new();
-        let marked = print::query(query, catalog, false, &mut |value, ty| {
-            distinct.push((value.clone(), ty));
-            Some(format!("{MARK}{}{MARK}", distinct.len() - 1))
-        });
-        let marked = marked.ok()?;
-        let values =
-            marked.split(MARK).skip(1).step_by(2).map(|number| distinct.get(number.parse::<usize>().ok()?).cloned());
-        Some(Self {
-            text: marked.split(MARK).step_by(2).map(String::from).collect(),
-            values: values.collect::<Option<_>>()?,
-        })
-    }
 }
 
 impl Grants {
@@ -182,7 +160,11 @@ impl Compiler<'_> {
         };
         let plain = lost.is_none() && plan.risk.is_none() && forms.iter().all(|form| form.counts);
         let has_access_pattern = !lowerer.access.is_empty();
+        // A set-returning function in one column repeats the others.
+        let separable = !lowerer.failed && plan.select().is_some_and(|select| !select.drops_rows);
+        let by_column = lost.is_some() && separable && !has_access_pattern;
         let definition = Definition {
+            columns: by_column.then(|| Columns::of(query, self.policy.catalog())).flatten(),
             wording: if plain || has_access_pattern { None } else { Wording::of(query, self.policy.catalog()) },
             forms: forms.into_iter().map(Arc::new).collect(),
             reads_zone: lowerer.reads_zone,

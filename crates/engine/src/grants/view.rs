@@ -140,7 +140,7 @@ fn shown(output: &Cell, merged: bool) -> Vec<Term> {
 /// matched rows from the padded ones.
 fn of_outer_join(select: &Select, block: &Block) -> Vec<View> {
     let optionals = block.parts.iter().filter_map(|part| match part {
-        Part::Optional(optional) if !optional.full => Some(optional),
+        Part::Optional(optional) if optional.full.is_none() => Some(optional),
         _ => None,
     });
     let optionals: Vec<&Optional> = optionals.collect();

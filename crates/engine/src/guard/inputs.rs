@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use pgverdict_catalog::{Catalog, TypeId};
 use pgverdict_sql::Scanned;
-use pgverdict_sql::tree::SlotId;
+use pgverdict_sql::tree::{SlotId, Value};
 use pgverdict_sql::value::{Datum, Encoding, Locale, Raw, Reader};
 use smallvec::SmallVec;
 
@@ -25,6 +25,19 @@ pub(crate) enum Origin {
     Clock,
     /// The current member of the list that is being split at this depth.
     Member(usize),
+}
+
+impl Origin {
+    /// `None` for an access pattern's `$$n`, which is no one value.
+    pub(crate) fn of(value: &Value) -> Option<Self> {
+        Some(match value {
+            Value::Slot { slot, negated } => Self::Slot { slot: *slot, negated: *negated },
+            Value::Parameter(index) => Self::Parameter(*index),
+            Value::Constant(text) => Self::Text(text.clone()),
+            Value::Session(name) => Self::Session(name.clone()),
+            Value::Access(_) => return None,
+        })
+    }
 }
 
 /// A value that is the same throughout a statement.

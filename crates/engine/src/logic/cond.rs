@@ -62,6 +62,17 @@ impl Atom {
     pub(crate) fn cell(&self, column: usize) -> Option<Cell> {
         Some(self.table.fields.get(column)?.cell(self.var(column)))
     }
+
+    /// Whether the columns that `is_known` picks include a key that has no NULLs.
+    pub(crate) fn is_identified_by(&self, is_known: &dyn Fn(&Cell) -> bool) -> bool {
+        let identifies = |&column: &usize| {
+            self.table
+                .fields
+                .get(column)
+                .is_some_and(|field| field.not_null && field.sort.is_some() && is_known(&field.cell(self.var(column))))
+        };
+        self.table.keys.iter().any(|key| key.iter().all(identifies))
+    }
 }
 
 impl Pattern {

@@ -126,6 +126,9 @@ impl<'a> Facts<'a> {
         if call.symbol.strict && self.class(call.result).not_null {
             call.arguments.iter().for_each(|&argument| self.assume_not_null(argument));
         }
+        if call.symbol.coalesces {
+            self.coalesce(&call.arguments, call.result);
+        }
         let (Role::Transparent, &[argument]) = (&call.symbol.role, call.arguments.as_slice()) else { return };
         if self.class(argument).not_null {
             self.assume_not_null(call.result);
@@ -136,6 +139,16 @@ impl<'a> Facts<'a> {
         if let Some(constant) = self.constant_of(argument).filter(|_| call.symbol.is(Symbol::class())) {
             let class = self.constant(&constant.with_verbatim(false));
             self.unite(call.result, class);
+        }
+    }
+
+    /// The result is the first argument that is not NULL. It is also the only one that it can be.
+    fn coalesce(&mut self, arguments: &[Node], result: Node) {
+        let left: SmallVec<[Node; 4]> =
+            arguments.iter().copied().filter(|&node| self.find(node) != Node::NULL).collect();
+        let (&first, rest) = left.split_first().unwrap_or((&Node::NULL, &[]));
+        if self.is_not_null(first) || rest.iter().all(|&other| self.are_unequal(result, other)) {
+            self.unite(result, first);
         }
     }
 

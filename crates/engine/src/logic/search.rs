@@ -57,6 +57,21 @@ impl<'a> World<'a> {
         self.search_within(pattern, binding, side, CHOICE_DEPTH, seeker)
     }
 
+    /// Every way to give the atoms rows such that the conditions certainly hold.
+    pub(crate) fn matches(&mut self, pattern: &Pattern, side: Side) -> Vec<(Vec<RowId>, Binding)> {
+        let mut matches = Vec::new();
+        self.search(
+            pattern,
+            &mut Binding::default(),
+            side,
+            &mut |_: &mut Self, rows: &[RowId], binding: &mut Binding| {
+                matches.push((rows.to_vec(), binding.clone()));
+                false
+            },
+        );
+        matches
+    }
+
     /// Whether what was assumed cannot all be true.
     pub(crate) fn is_absurd(&mut self) -> bool {
         self.is_plainly_absurd()
@@ -129,7 +144,10 @@ impl<'a> World<'a> {
                     let mut supposed = self.fork();
                     supposed.assume_pattern(pattern, &mut binding.clone(), side);
                     supposed.close();
+                    // The pattern's own `Or`s are split, as `NOT IN` has one for its NULLs.
+                    let mut own = (self.choices.len()..supposed.choices.len()).filter(|_| depth > 0);
                     supposed.is_plainly_absurd()
+                        || own.any(|choice| supposed.in_each_case(choice, &mut Self::is_plainly_absurd))
                 }
             }
         }

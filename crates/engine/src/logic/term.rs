@@ -36,6 +36,8 @@ pub(crate) struct Symbol {
     pub(crate) unique: bool,
     pub(crate) volatile: bool,
     pub(crate) strict: bool,
+    /// It is COALESCE, of values that are the same if they are equal.
+    pub(crate) coalesces: bool,
     /// Evaluating it can be noticed, by an error or an effect.
     pub(crate) risky: bool,
     pub(crate) span: Span,

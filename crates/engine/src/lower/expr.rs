@@ -118,18 +118,12 @@ impl<'a> Lowerer<'a> {
     }
 
     fn origin(&mut self, value: &Value) -> Option<Origin> {
-        Some(match value {
-            Value::Slot { slot, negated } => Origin::Slot { slot: *slot, negated: *negated },
-            Value::Parameter(index) => Origin::Parameter(*index),
-            Value::Constant(text) => Origin::Text(text.clone()),
-            Value::Session(name) => {
-                if !self.parameters.contains(name) {
-                    self.parameters.push(name.clone());
-                }
-                Origin::Session(name.clone())
-            }
-            Value::Access(_) => return None,
-        })
+        if let Value::Session(name) = value
+            && !self.parameters.contains(name)
+        {
+            self.parameters.push(name.clone());
+        }
+        Origin::of(value)
     }
 
     fn value(&mut self, value: &Value, ty: Option<TypeId>) -> Cell {
@@ -281,6 +275,7 @@ impl<'a> Lowerer<'a> {
         // A column with a precision has too few digits for any sum of it to overflow.
         let is_bounded = |cell: &Cell| cell.sort == Some(Sort::Number) && cell.exact && cell.value.as_var().is_some();
         let sums = matches!(role, Role::Aggregate { kind: AggregateKind::Sum | AggregateKind::Avg, .. });
+        let sort = self.sort(expr.ty);
         let safe = folded || (sums && arguments.iter().all(is_bounded));
         let symbol = Symbol {
             role,
@@ -290,6 +285,9 @@ impl<'a> Lowerer<'a> {
             types,
             volatile,
             strict: callee.strict,
+            coalesces: callee.template.first().is_some_and(|head| head == "COALESCE(")
+                && callee.name == "COALESCE"
+                && arguments.iter().all(|cell| cell.value.is(&cell.class) && cell.sort.is_some() && cell.sort == sort),
             risky: !safe && self.is_risky(call),
             span: expr.span,
         };

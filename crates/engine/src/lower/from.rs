@@ -9,7 +9,8 @@ use pgverdict_sql::tree::{
 };
 
 use super::{
-    Block, Body, Columns, Counts, Derived, Granted, Limit, Lowerer, Mark, Optional, Part, Plan, Select, Treatment,
+    Block, Body, Columns, Counts, Derived, FullJoin, Granted, Limit, Lowerer, Mark, Optional, Part, Plan, Select,
+    Treatment,
 };
 use crate::logic::{Atom, Cell, Cond, Pattern, Term, Var};
 
@@ -45,23 +46,25 @@ impl<'a> Lowerer<'a> {
                 return self.conjuncts(join.on.as_ref(), &mut block.core.conds);
             }
             JoinKind::Full => {
-                for side in [&join.left, &join.right] {
-                    let side = self.optional(true, |lowerer, inner| lowerer.add_item(side, true, inner));
-                    block.parts.push(Part::Optional(side));
-                }
-                return block.filters.extend(join.on.as_ref().map(|on| self.term(on)));
+                let sides = [&join.left, &join.right];
+                let sides = sides.map(|side| self.optional(|lowerer, inner| lowerer.add_item(side, true, inner)));
+                let mut full = FullJoin { filter: join.on.as_ref().map(|on| self.term(on)), conds: Vec::new() };
+                self.conjuncts(join.on.as_ref(), &mut full.conds);
+                block.filters.extend(full.filter.clone());
+                let full = Some(Arc::new(full));
+                return block.parts.extend(sides.map(|side| Part::Optional(Optional { full: full.clone(), ..side })));
             }
         };
         self.add_item(kept, nullable, block);
-        let mut optional = self.optional(false, |lowerer, inner| lowerer.add_item(optional, true, inner));
+        let mut optional = self.optional(|lowerer, inner| lowerer.add_item(optional, true, inner));
         self.conjuncts(join.on.as_ref(), &mut optional.block.core.conds);
         block.parts.push(Part::Optional(optional));
     }
 
-    pub(crate) fn optional(&mut self, full: bool, fill: impl FnOnce(&mut Self, &mut Block)) -> Optional {
+    pub(crate) fn optional(&mut self, fill: impl FnOnce(&mut Self, &mut Block)) -> Optional {
         let (first, mut block) = (self.next_var, Block::default());
         fill(self, &mut block);
-        Optional { block, vars: first..self.next_var, full }
+        Optional { block, vars: first..self.next_var, full: None }
     }
 
     pub(crate) fn add_source(&mut self, source: &'a Source, nullable: bool, block: &mut Block) {

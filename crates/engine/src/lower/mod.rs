@@ -44,7 +44,7 @@ pub(crate) trait Reader {
     fn treatment(&self, source: SourceId) -> Treatment;
     /// Whether reading the column computes something that can fail.
     fn may_fail(&self, source: SourceId, column: usize) -> bool;
-    /// The name of a granted view that is this very query.
+    /// The name of a granted view that is this very query, or has more columns and is otherwise the same.
     fn view_written_as(&self, query: &Query) -> Option<Arc<str>>;
     /// Whether views that the statement names reach the server behind a barrier.
     fn fences_views(&self) -> bool;

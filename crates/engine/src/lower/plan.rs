@@ -13,7 +13,7 @@ pub(crate) struct Plan {
     pub(crate) limit: Limit,
     /// What it evaluates apart from its rows: LIMIT, OFFSET, and the order of a set operation.
     pub(crate) aside: Vec<Term>,
-    /// The view that it is, word for word.
+    /// The view that it is, or some of whose columns it is, word for word.
     pub(crate) granted: Option<Granted>,
     /// The outer variables that it reads.
     pub(crate) free: Vec<Var>,
@@ -113,8 +113,17 @@ pub(crate) struct Derived {
 pub(crate) struct Optional {
     pub(crate) block: Block,
     pub(crate) vars: Range<usize>,
-    /// A side of a FULL JOIN.
-    pub(crate) full: bool,
+    /// Set for a side of a FULL JOIN. The two are neighbours among a block's parts, and share it.
+    pub(crate) full: Option<Arc<FullJoin>>,
+}
+
+/// The ON of a FULL JOIN.
+#[derive(Debug)]
+pub(crate) struct FullJoin {
+    /// As it stands among the block's filters.
+    pub(super) filter: Option<Term>,
+    /// As conditions, for when the join turns out to be a left or a right one.
+    pub(super) conds: Vec<Cond>,
 }
 
 #[derive(Debug)]
@@ -283,7 +292,7 @@ impl Block {
     pub(crate) fn is_single_row(&self) -> bool {
         let single = |part: &Part| match part {
             Part::Derived(derived) => derived.plan.is_single_row(),
-            Part::Optional(optional) => !optional.full && optional.block.is_single_row(),
+            Part::Optional(optional) => optional.full.is_none() && optional.block.is_single_row(),
         };
         let mut open: Vec<&Atom> = self.core.atoms.iter().collect();
         while let Some(index) = open.iter().position(|atom| self.fixes_key(atom, &open)) {

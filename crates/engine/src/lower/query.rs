@@ -87,7 +87,13 @@ impl<'a> Lowerer<'a> {
     fn select(&mut self, select: &'a tree::Select, query: &'a Query, skip_stars: bool, sorted: bool) -> Select {
         let (mark, locked, mut block) = (self.mark(), self.locks.len(), Block::default());
         select.from.iter().for_each(|item| self.add_item(item, false, &mut block));
+        let before_filter = self.mark();
         self.conjuncts(select.filter.as_ref(), &mut block.core.conds);
+        // A column that a subquery hands to this WHERE is needed as far as the WHERE needs it.
+        if !block.extra.is_empty() {
+            let tested = self.free_since(before_filter);
+            block.extra.retain(|term| term.as_var().is_none_or(|var| tested.binary_search(&var).is_err()));
+        }
         self.note_locks(locked, &select.from, &block);
 
         let exprs = select.outputs.iter().filter(|output| !(skip_stars && output.from_star)).map(|output| &output.expr);
@@ -133,8 +139,19 @@ impl<'a> Lowerer<'a> {
         }
         needed.iter().for_each(|term| add_sorted_arguments(term, &mut sort_keys));
 
-        // A condition on an output removes whole groups, partitions and DISTINCT ON classes only if it is a key of each.
-        let is_among = |cell: &Cell, keys: &[Cell]| keys.iter().any(|key| key.class.is(&cell.class));
+        // A condition on an output removes whole groups, partitions and DISTINCT ON classes only if it is the same
+        // throughout each: as one of their keys, or as a column of a row that their keys identify.
+        let is_among = |cell: &Cell, keys: &[Cell]| {
+            let is_listed = |term: &Term| keys.iter().any(|key| key.sort.is_some() && key.class.is(term));
+            let is_key = |cell: &Cell| {
+                let mut equalities = block.core.conds.iter().filter_map(Cond::as_equality);
+                is_listed(&cell.class)
+                    || equalities
+                        .any(|(a, b)| (a.is(&cell.class) && is_listed(b)) || (b.is(&cell.class) && is_listed(a)))
+            };
+            let atom = cell.class.as_var().and_then(|var| block.core.column(var));
+            is_key(cell) || atom.is_some_and(|(atom, _)| atom.is_identified_by(&is_key))
+        };
         let pushable = outputs.iter().map(|output| {
             output.sort.is_some()
                 && output.class.find_symbol(&|symbol| symbol.spans_rows() || symbol.unique).is_none()

@@ -1,6 +1,8 @@
 //! Outer joins that are inner ones, or that make no difference.
 
-use super::{Block, Optional, Part};
+use std::sync::Arc;
+
+use super::{Block, FullJoin, Optional, Part};
 use crate::logic::{Cond, Term, Var};
 
 impl Block {
@@ -8,15 +10,43 @@ impl Block {
     /// NULLs, or a foreign key promises the match.
     pub(crate) fn with_inner_joins(&self) -> Self {
         let mut block = self.clone();
-        while let Some(index) =
-            block.parts.iter().position(|part| matches!(part, Part::Optional(side) if block.is_inner(side)))
-        {
-            if let Part::Optional(Optional { block: mut inner, .. }) = block.parts.remove(index) {
-                block.parts.splice(index..index, std::mem::take(&mut inner.parts));
-                block.absorb(inner);
-            }
-        }
+        while block.narrow_full_join() || block.merge_inner_join() {}
         block
+    }
+
+    /// A FULL JOIN is a LEFT JOIN if a condition rejects the rows in which its left side is padded, and the same for
+    /// the right. This changes one, and leaves the side that it keeps to `merge_inner_join`.
+    fn narrow_full_join(&mut self) -> bool {
+        for second in 1..self.parts.len() {
+            let Some([Part::Optional(kept), Part::Optional(other)]) = self.parts.get_mut(second - 1..=second) else {
+                continue;
+            };
+            let is_pair = |join: &Arc<FullJoin>| other.full.as_ref().is_some_and(|theirs| Arc::ptr_eq(join, theirs));
+            let Some(join) = kept.full.clone().filter(is_pair) else { continue };
+            if !is_never_padded(kept, &self.core.conds) {
+                if !is_never_padded(other, &self.core.conds) {
+                    continue;
+                }
+                std::mem::swap(kept, other);
+            }
+            (kept.full, other.full) = (None, None);
+            other.block.core.conds.extend_from_slice(&join.conds);
+            if let Some(index) = self.filters.iter().position(|term| join.filter.iter().any(|own| own.is(term))) {
+                self.filters.remove(index);
+            }
+            return true;
+        }
+        false
+    }
+
+    fn merge_inner_join(&mut self) -> bool {
+        let is_inner = |part: &Part| matches!(part, Part::Optional(side) if self.is_inner(side));
+        let Some(index) = self.parts.iter().position(is_inner) else { return false };
+        if let Part::Optional(Optional { block: mut inner, .. }) = self.parts.remove(index) {
+            self.parts.splice(index..index, std::mem::take(&mut inner.parts));
+            self.absorb(inner);
+        }
+        true
     }
 
     /// Leaves out each nullable side that nothing reads, if it repeats no row or `counts` do not matter.
@@ -25,8 +55,9 @@ impl Block {
             let part = self.parts.remove(index);
             let mut read = needed.iter().flat_map(Term::vars).any(|var| part.vars().contains(&var.0));
             self.each_var(&mut |var| read |= part.vars().contains(&var.0));
-            let idle =
-                |side: &Optional| !side.full && side.block.extra.is_empty() && (!counts || side.block.is_single_row());
+            let idle = |side: &Optional| {
+                side.full.is_none() && side.block.extra.is_empty() && (!counts || side.block.is_single_row())
+            };
             if read || !matches!(&part, Part::Optional(side) if idle(side)) {
                 self.parts.insert(index, part);
             }
@@ -35,9 +66,7 @@ impl Block {
     }
 
     fn is_inner(&self, side: &Optional) -> bool {
-        let padded = |var: Var| side.vars.contains(&var.0);
-        !side.full
-            && (self.core.conds.iter().any(|cond| cond.rejects_null(&padded)) || self.always_matches(&side.block))
+        side.full.is_none() && (is_never_padded(side, &self.core.conds) || self.always_matches(&side.block))
     }
 
     /// Whether the side is one table, joined exactly along a foreign key without NULLs.
@@ -59,4 +88,8 @@ impl Block {
             })
         })
     }
+}
+
+fn is_never_padded(side: &Optional, conds: &[Cond]) -> bool {
+    conds.iter().any(|cond| cond.rejects_null(&|var: Var| side.vars.contains(&var.0)))
 }

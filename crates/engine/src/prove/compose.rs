@@ -150,16 +150,7 @@ impl<'a> Prover<'a> {
 
     /// Tells whether a match is waiting for a value that its access pattern needs.
     fn apply(&self, view: &Arc<View>, scene: &mut Scene<'a>) -> bool {
-        let mut matches = Vec::new();
-        scene.world.search(
-            &view.pattern,
-            &mut Binding::default(),
-            Side::Here,
-            &mut |_: &mut World<'a>, rows: &[RowId], binding: &mut Binding| {
-                matches.push((rows.to_vec(), binding.clone()));
-                false
-            },
-        );
+        let matches = scene.world.matches(&view.pattern, Side::Here);
         if matches.is_empty() || !self.are_set(&view.parameters) {
             return false;
         }
@@ -253,17 +244,12 @@ impl<'a> Prover<'a> {
             constraint
                 .conclusion
                 .each_pattern(&mut |pattern| pattern.each_atom(&mut |atom| useful |= wanted(atom.table.id, side)));
-            let mut matches = Vec::new();
-            let mut collect = |_: &mut World<'a>, _: &[RowId], binding: &mut Binding| {
-                matches.push(binding.clone());
-                false
-            };
             let used = (constraint.name.clone(), side);
-            if useful && scene.constraints.iter().filter(|earlier| **earlier == used).count() < CONSTRAINT_ROUNDS {
-                scene.world.search(&constraint.premise, &mut Binding::default(), side, &mut collect);
+            if !useful || scene.constraints.iter().filter(|earlier| **earlier == used).count() >= CONSTRAINT_ROUNDS {
+                continue;
             }
             let mut added = false;
-            for mut binding in matches {
+            for (_, mut binding) in scene.world.matches(&constraint.premise, side) {
                 if !scene.world.holds(&constraint.conclusion, &mut binding, side) {
                     scene.world.assume(&constraint.conclusion, &mut binding, side);
                     added = true;

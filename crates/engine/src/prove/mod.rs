@@ -153,7 +153,9 @@ impl<'a> Prover<'a> {
 
     /// Whether the subject may learn a table's shape, from a statement that gives no rows.
     fn may_describe(&self, atom: &Atom) -> bool {
-        self.rights.columns(atom.table.id, Access::Describe).is_some() || !self.views_on(atom.table.id).is_empty()
+        self.rights.columns(atom.table.id, Access::Describe).is_some()
+            || !self.views_on(atom.table.id).is_empty()
+            || self.grants.held(atom.table.id, self.rights).next().is_some()
     }
 
     /// Puts the proof's steps under a new one.

@@ -2,9 +2,12 @@
 
 use pgverdict_sql::tree::SetOperator;
 
-use super::{Attempt, Context, Proof, Prover, all, either};
+use super::{Attempt, Context, Failure, Proof, Prover, all, either};
 use crate::logic::{Cell, Cond, Term};
 use crate::lower::{Body, Counts, Limit, Plan, Select, Subquery};
+
+/// How many arms of an INTERSECT are tried as the one that restricts the others.
+const MOST_LEADERS: usize = 3;
 
 /// What stands above a query asks of it.
 #[derive(Clone, Copy, Default)]
@@ -42,10 +45,38 @@ impl Prover<'_> {
             Body::Select(select) => self.select(select, context, demand)?,
             Body::Combined { op, all: keeps_duplicates, arms } => {
                 let counts = *keeps_duplicates && (demand.counts || *op == SetOperator::Except);
-                all(arms, |arm| self.plan(arm, context, Demand { counts, ..demand }))?
+                let demand = Demand { counts, ..demand };
+                let leaders = match op {
+                    SetOperator::Union => 0,
+                    SetOperator::Except => 1,
+                    SetOperator::Intersect => MOST_LEADERS.min(arms.len()),
+                };
+                let apart = all(arms, |arm| self.plan(arm, context, demand));
+                let led = |attempt, leader| either(attempt, || self.led_by(arms, leader, context, demand));
+                (0..leaders).fold(apart, led)?
             }
         });
         Ok(proof)
+    }
+
+    /// INTERSECT gives only rows that any one arm has, and EXCEPT only rows of its first. So of the other arms, only
+    /// the rows that equal one of that leader's matter. The server computes the rest too, so nothing in them may fail.
+    fn led_by(&self, arms: &[Plan], leader: usize, context: &Context, demand: Demand<'_>) -> Attempt {
+        let select = arms.get(leader).and_then(Plan::select).filter(|select| !select.has_rows_without_input());
+        let select = select.filter(|_| arms.iter().all(|arm| arm.risk.is_none())).ok_or_else(Failure::none)?;
+        let (mut within, mut outputs) = (context.with_block(&select.block), Vec::new());
+        for (column, output) in select.outputs.iter().enumerate() {
+            let mut plain = output.sort.is_some();
+            let is_alike = |select: &Select| select.outputs.get(column).is_some_and(|cell| cell.sort == output.sort);
+            arms.iter().for_each(|arm| arm.each_select(&mut |select| plain &= is_alike(select)));
+            let var = output.class.as_var().filter(|&var| plain && select.block.owns(var));
+            within.sought.extend(var);
+            outputs.push(var.map(|_| output.clone()).or_else(|| demand.outputs.get(column).cloned().flatten()));
+        }
+        all(arms.iter().enumerate(), |(index, arm)| match index == leader {
+            true => self.plan(arm, context, demand),
+            false => self.plan(arm, &within, Demand { outputs: &outputs, ..demand }),
+        })
     }
 
     fn may_describe_all(&self, plan: &Plan) -> bool {

@@ -10,8 +10,9 @@ use pgverdict_sql::tree::Comparison;
 use super::counts::Determined;
 use super::{Attempt, Failure, Goal, Proof, Prover, all, either};
 use crate::evidence::Evidence;
+use crate::grants::View;
 use crate::guard::{Constant, List, Origin};
-use crate::logic::{Cond, Side, Term, Var};
+use crate::logic::{Atom, Cond, Side, Term, Var};
 
 /// Up to this many arms, an OR's are compared two by two.
 const FEW_ARMS: usize = 32;
@@ -204,40 +205,52 @@ impl Prover<'_> {
 
     /// Views may cover a table between them, as `a < 5` and `a >= 5` do. A condition and its complement are disjoint.
     fn by_view_condition(&self, goal: &Goal, view_splits: usize) -> Attempt {
-        let cond = goal.body.atoms.iter().filter(|_| view_splits < VIEW_SPLITS).find_map(|atom| {
-            let views = self.views_on(atom.table.id);
-            let conds = views.iter().filter(|view| view.shows_rows()).filter_map(|view| {
-                let [own] = view.pattern.atoms.as_slice() else { return None };
-                let mut needed = goal.needed.iter().flat_map(Term::vars).filter_map(|var| atom.column(var));
-                needed
-                    .all(|column| view.shown.iter().any(|shown| shown.as_var() == Some(own.var(column))))
-                    .then_some(())?;
-                let rename = |var| Term::Var(own.column(var).map_or(var, |column| atom.var(column)));
-                let cond =
-                    Cond::and(view.pattern.conds.iter().cloned()).map(&mut |term| Some(term.substitute(&rename)))?;
-                let usable = !view.pattern.conds.is_empty() && !cond.reads_tables() && cond.risk().is_none();
-                Some((cond.complement().filter(|_| usable)?, cond))
-            });
-            let conds: Vec<_> = conds.collect();
-            let is_point =
-                |(_, cond): &(Cond, Cond)| cond.as_equality().is_some_and(|(column, _)| !is_boolean(goal, column));
+        let open = goal.body.atoms.iter().filter(|_| view_splits < VIEW_SPLITS).find_map(|atom| {
+            let conds = self.view_conditions(goal, atom);
+            let is_point = |cond: &Cond| cond.as_equality().is_some_and(|(column, _)| !is_boolean(goal, column));
             if conds.len() < 2 || conds.iter().all(is_point) {
                 return None;
             }
             let mut scene = self.scene(goal);
-            conds.into_iter().find(|(no, yes)| {
-                ![no, yes].into_iter().any(|cond| scene.world.holds(cond, &mut scene.binding, Side::Here))
-            })
+            let mut holds = |cond: &Cond| scene.world.holds(cond, &mut scene.binding, Side::Here);
+            let mut pairs = conds.iter().filter_map(|cond| Some((cond.clone(), cond.complement()?)));
+            let (yes, no) = pairs.find(|(yes, no)| !holds(no) && !holds(yes))?;
+            Some((yes, no, conds))
         });
-        let (no, yes) = cond.ok_or_else(Failure::none)?;
+        let (yes, no, conds) = open.ok_or_else(Failure::none)?;
+        let with = |cond: Cond| {
+            let mut case = goal.clone();
+            cond.push_conjuncts(&mut case.body.conds);
+            case
+        };
+        // A view that hides the columns cannot tell its rows from the other's. But if every row outside one view is in
+        // some other, the goal may as well have the OR of their conditions.
+        // Each is one case, even if it is an OR itself.
+        let (outside, any) = (with(no), Cond::Or(conds.into()));
+        let by_overlapping = |failure| {
+            let mut scene = self.scene(&outside);
+            if view_splits > 0 || !scene.world.holds(&any, &mut scene.binding, Side::Here) {
+                return Err(failure);
+            }
+            self.split(&with(any.clone()), Place::Body(goal.body.conds.len()), &any, VIEW_SPLITS)
+        };
         let cases = self.with_probes(false, || {
-            all([yes, no], |cond| {
-                let mut case = goal.clone();
-                cond.push_conjuncts(&mut case.body.conds);
-                self.by_cases(&case, view_splits + 1)
-            })
+            all([&with(yes), &outside], |case| self.by_cases(case, view_splits + 1)).or_else(by_overlapping)
         });
         Ok(self.step(cases?, |_| "the rows in a view, and those outside it".into()))
+    }
+
+    /// The conditions on the atom of each view that has only its table, and shows what the goal needs of it.
+    fn view_conditions(&self, goal: &Goal, atom: &Atom) -> Vec<Cond> {
+        let condition = |view: &Arc<View>| {
+            let [own] = view.pattern.atoms.as_slice() else { return None };
+            let mut needed = goal.needed.iter().flat_map(Term::vars).filter_map(|var| atom.column(var));
+            needed.all(|column| view.shown.iter().any(|shown| shown.as_var() == Some(own.var(column)))).then_some(())?;
+            let rename = |var| Term::Var(own.column(var).map_or(var, |column| atom.var(column)));
+            let cond = Cond::and(view.pattern.conds.iter().cloned()).map(&mut |term| Some(term.substitute(&rename)))?;
+            Some(cond).filter(|cond| !view.pattern.conds.is_empty() && !cond.reads_tables() && cond.risk().is_none())
+        };
+        self.views_on(atom.table.id).iter().filter(|view| view.shows_rows()).filter_map(condition).collect()
     }
 }
 

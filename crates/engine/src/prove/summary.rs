@@ -50,17 +50,7 @@ impl<'a> Prover<'a> {
         let goal = Goal { context: context.clone(), body: block.core.clone(), ..Goal::default() };
         let mut scene = self.scene(&goal);
         for view in views.iter().filter(|view| self.are_set(&view.parameters)) {
-            let mut found = Vec::new();
-            scene.world.search(
-                &view.pattern,
-                &mut Binding::default(),
-                Side::Here,
-                &mut |_: &mut World<'a>, rows: &[RowId], binding: &mut Binding| {
-                    found.push((rows.to_vec(), binding.clone()));
-                    false
-                },
-            );
-            for (rows, binding) in found {
+            for (rows, binding) in scene.world.matches(&view.pattern, Side::Here) {
                 attempt = either(attempt, || {
                     let matched = self.match_summary(view, &goal, &scene, &rows, binding).ok_or_else(Failure::none)?;
                     self.answer(matched, select, &block, &goal, &scene, counts)

@@ -17,19 +17,20 @@ mod substitute;
 mod usage;
 mod write;
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use pgverdict_catalog::RelationId;
 use pgverdict_policy::{Access, Rights};
-use pgverdict_sql::tree::{Body, Query, SourceId, Statement, Value, Volatility};
+use pgverdict_sql::tree::{Body, Query, SourceId, Statement, Volatility};
 use pgverdict_sql::{Bound, SearchPath, Span, walk};
 pub(crate) use session::{Action, Argument};
 pub(crate) use usage::{Mentions, Usage, mentions};
 
 use self::write::Duty;
 use crate::evidence::Evidence;
-use crate::grants::{Grants, Wording};
-use crate::guard::{Constant, Inputs, Oracle, Origin, Test};
+use crate::grants::{Columns, Definition, Grants, Wording};
+use crate::guard::{Inputs, Oracle};
 use crate::lower::{Lowerer, Reader, Treatment};
 use crate::prove::{Mode, Proof, Prover};
 use crate::reason::{Denial, Reason};
@@ -255,28 +256,18 @@ impl Reader for Subject<'_> {
         tables.sort_unstable();
         tables.dedup();
         let views = tables.into_iter().flat_map(|table| grants.held(table, rights));
-        let mut views = views.filter_map(|view| Some((view, view.wording.as_ref()?))).peekable();
+        let mut views = views.filter(|view| view.wording.is_some()).peekable();
         views.peek().filter(|_| oracle.spend(64))?;
-        let ours = Wording::of(query, grants.catalog())?;
-        let constant = |value: &Value, ty| {
-            let origin = match value {
-                Value::Slot { slot, negated } => Origin::Slot { slot: *slot, negated: *negated },
-                Value::Parameter(index) => Origin::Parameter(*index),
-                Value::Constant(text) => Origin::Text(text.clone()),
-                Value::Session(name) => Origin::Session(name.clone()),
-                Value::Access(_) => return None,
+        let wording = Wording::of(query, grants.catalog())?;
+        let frame = LazyCell::new(|| Columns::frame(query, grants.catalog()));
+        let is_it = |view: &&Definition| {
+            let includes = |theirs: &Columns| {
+                frame.as_ref().is_some_and(|frame| theirs.include(query, frame, grants.catalog(), oracle))
             };
-            Some(Arc::new(Constant::new(origin, ty, grants.catalog())))
+            view.wording.as_ref().is_some_and(|theirs| theirs.is(&wording, oracle))
+                || view.columns.as_ref().is_some_and(includes)
         };
-        let is_identical = |((a, a_type), (b, b_type)): (&(Value, _), &(Value, _))| {
-            a_type == b_type
-                && constant(a, *a_type)
-                    .zip(constant(b, *b_type))
-                    .is_some_and(|(a, b)| oracle.test(Test::Identical(a, b)))
-        };
-        let is_it =
-            |theirs: &Wording| theirs.text == ours.text && theirs.values.iter().zip(&ours.values).all(is_identical);
-        views.find(|(_, wording)| is_it(wording)).map(|(view, _)| view.name.clone())
+        views.find(is_it).map(|view| view.name.clone())
     }
 
     fn fences_views(&self) -> bool {

@@ -123,15 +123,14 @@ impl Action {
 
 impl Argument {
     fn of(expr: &Expr, catalog: &Catalog) -> Self {
-        let origin = match &expr.kind {
-            ExprKind::Null => return Self::Null,
-            ExprKind::Bool(value) => return Self::Bool(*value),
-            ExprKind::Value(Value::Slot { slot, negated }) => Origin::Slot { slot: *slot, negated: *negated },
-            ExprKind::Value(Value::Parameter(index)) => Origin::Parameter(*index),
-            ExprKind::Value(Value::Constant(text)) => Origin::Text(text.clone()),
-            _ => return Self::Computed,
-        };
-        Self::Value(Constant::new(origin, expr.ty, catalog))
+        match &expr.kind {
+            ExprKind::Null => Self::Null,
+            ExprKind::Bool(value) => Self::Bool(*value),
+            ExprKind::Value(value) => {
+                Origin::of(value).map_or(Self::Computed, |origin| Self::Value(Constant::new(origin, expr.ty, catalog)))
+            }
+            _ => Self::Computed,
+        }
     }
 
     /// The inner `None` is NULL.

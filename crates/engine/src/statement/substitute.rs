@@ -42,14 +42,15 @@ impl Case<'_> {
     fn definition(&self, id: NamedViewId) -> Option<String> {
         let (catalog, policy) = (self.grants.catalog(), &self.grants.policy);
         let mut write = |value: &Value, ty: Option<TypeId>| {
-            let (origin, text) = match value {
+            let text = match value {
                 Value::Session(name) if &**name == "now" => return Some("pg_catalog.now()".into()),
-                Value::Session(name) => (Origin::Session(name.clone()), self.inputs.subject?.get(name)?),
-                Value::Constant(text) => (Origin::Text(text.clone()), &**text),
+                Value::Session(name) => self.inputs.subject?.get(name)?,
+                Value::Constant(text) => text,
                 Value::Slot { .. } | Value::Parameter(_) | Value::Access(_) => return None,
             };
+            let constant = Constant::new(Origin::of(value)?, ty, catalog);
             // Where the value can be read, it is written so that the session's settings cannot change it.
-            let read = self.inputs.read(&Constant::new(origin, ty, catalog), &[]).and_then(|value| value.to_text());
+            let read = self.inputs.read(&constant, &[]).and_then(|value| value.to_text());
             Some(print::literal(read.as_deref().unwrap_or(text)))
         };
         let inner = |id| {

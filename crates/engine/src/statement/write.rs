@@ -283,7 +283,7 @@ impl<'a> Writer<'_, '_, 'a> {
         let source = self
             .demands
             .lowerer
-            .optional(false, |lowerer, block| lowerer.add_item(using, has(MergeWhen::NotMatchedBySource), block));
+            .optional(|lowerer, block| lowerer.add_item(using, has(MergeWhen::NotMatchedBySource), block));
         let mut conds = Vec::new();
         self.demands.lowerer.conjuncts(Some(on), &mut conds);
         let on_these = |mut block: Block| {
@@ -314,7 +314,7 @@ impl<'a> Writer<'_, '_, 'a> {
             block.parts.push(Part::Optional(Optional {
                 block: on_these(self.alone()),
                 vars: self.target.vars(),
-                full: false,
+                full: None,
             }));
             self.demands.duties.push(Duty::Read(vec![reading(decisive(block), needed.clone(), true)]));
         }

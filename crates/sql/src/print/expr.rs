@@ -3,7 +3,7 @@
 use pgverdict_catalog::TypeId;
 
 use super::select::width;
-use super::{Printed, Printer, Shape, identifier, unprintable};
+use super::{Blank, Printed, Printer, Shape, identifier, unprintable};
 use crate::tree::{Call, Callee, Comparison, Expr, ExprKind, List, Quantified, SourceId, Value, Volatility, Window};
 use crate::value::Sort;
 
@@ -26,6 +26,13 @@ impl Printer<'_, '_> {
             ExprKind::IsNull(operand) => self.around("(", operand, " IS NULL)"),
             ExprKind::Is(operand, value) => self.around("(", operand, if *value { " IS TRUE)" } else { " IS FALSE)" }),
             ExprKind::Compare { op, sort: _, left, right } => {
+                let place = |expr: &Expr| match expr.kind {
+                    ExprKind::Column { source, column } => Some((self.declared(source).ok()?.0, column)),
+                    _ => None,
+                };
+                let commutes = self.outline && matches!(op, Comparison::Eq | Comparison::Ne);
+                let swaps = commutes && place(left).zip(place(right)).is_some_and(|(left, right)| left > right);
+                let (left, right) = if swaps { (right, left) } else { (left, right) };
                 self.around("(", left, operator(*op))?;
                 self.around("", right, ")")
             }
@@ -73,7 +80,7 @@ impl Printer<'_, '_> {
 
     fn value(&mut self, value: &Value, ty: Option<TypeId>) -> Printed {
         let key = (value.clone(), ty);
-        let sql = self.values.get(&key).cloned().or_else(|| (self.value)(value, ty));
+        let sql = self.values.get(&key).cloned().or_else(|| (self.fill)(Blank::Value(value, ty)));
         let sql = sql.ok_or_else(|| unprintable("a value of an uncertain type"))?;
         self.typed(&format!("({sql})"), ty)?;
         self.values.insert(key, sql);
@@ -97,6 +104,9 @@ impl Printer<'_, '_> {
     }
 
     fn in_list(&mut self, sort: Sort, operand: &Expr, list: &List) -> Printed {
+        if let Some(whole) = (self.fill)(Blank::List(list)) {
+            return self.around("(", operand, &format!(" IN {whole} AS {sort:?})"));
+        }
         let array_of = |element| self.catalog.array_type(element).ok_or_else(|| unprintable("a list of arrays"));
         let (value, array) = match list {
             List::Items(items) if items.is_empty() => return self.push("false"),

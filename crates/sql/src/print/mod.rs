@@ -8,13 +8,15 @@ use pgverdict_catalog::{Catalog, Relation, TypeId, quote_identifier};
 
 use crate::Error;
 use crate::resolve::UNPRINTABLE;
-use crate::tree::{CteId, NamedViewId, Query, SourceId, Value};
+use crate::tree::{CteId, List, NamedViewId, Query, SourceId, Value};
 
 /// A few forms print an operand twice, so nesting them could make the text grow without bound.
 const MAX_LENGTH: usize = 1 << 24;
 
 /// Writes the SQL for a constant of the given type. A slot that holds a list is asked for as an array.
 pub type WriteValue<'a> = dyn FnMut(&Value, Option<TypeId>) -> Option<String> + 'a;
+
+pub type Fill<'a> = dyn FnMut(Blank<'_>) -> Option<String> + 'a;
 
 pub type WriteView<'a> = dyn Fn(NamedViewId) -> Option<(String, usize)> + 'a;
 
@@ -34,18 +36,24 @@ pub fn query_with_views(
     value: &mut WriteValue<'_>,
     view: &WriteView<'_>,
 ) -> Result<String, Error> {
-    let mut printer = Printer {
-        catalog,
-        view,
-        value,
-        out: String::new(),
-        sources: HashMap::default(),
-        ctes: HashMap::default(),
-        values: HashMap::default(),
-        unmovable: 0,
+    let fill = &mut |blank: Blank<'_>| match blank {
+        Blank::Value(written, ty) => value(written, ty),
+        Blank::List(_) => None,
     };
-    printer.query(query, names)?;
-    Ok(printer.out)
+    Printer::new(catalog, fill, view).print(query, names)
+}
+
+/// What [`outline`] leaves to its caller.
+#[derive(Clone, Copy, Debug)]
+pub enum Blank<'q> {
+    Value(&'q Value, Option<TypeId>),
+    /// The list of an `IN`, however it is written. If the caller writes nothing for it, it is asked for its values.
+    List(&'q List),
+}
+
+/// As [`query`] without names, for comparing two queries apart from their constants.
+pub fn outline(query: &Query, catalog: &Catalog, fill: &mut Fill<'_>) -> Result<String, Error> {
+    Printer { outline: true, ..Printer::new(catalog, fill, &|_| None) }.print(query, false)
 }
 
 /// The name, in double quotes if it needs them.
@@ -62,8 +70,10 @@ pub fn literal(text: &str) -> String {
 
 struct Printer<'a, 'w> {
     catalog: &'a Catalog,
-    value: &'a mut WriteValue<'w>,
+    fill: &'a mut Fill<'w>,
     view: &'a WriteView<'a>,
+    /// The text is only to be compared, so `a = b` and `b = a` print alike.
+    outline: bool,
     out: String,
     /// The number in each source's alias, and its columns.
     sources: HashMap<SourceId, (usize, Shape<'a>)>,
@@ -84,7 +94,17 @@ enum Shape<'a> {
 
 type Printed = Result<(), Error>;
 
-impl Printer<'_, '_> {
+impl<'a, 'w> Printer<'a, 'w> {
+    fn new(catalog: &'a Catalog, fill: &'a mut Fill<'w>, view: &'a WriteView<'a>) -> Self {
+        let (out, sources, ctes, values, unmovable) = Default::default();
+        Self { catalog, fill, view, out, sources, ctes, values, unmovable, outline: false }
+    }
+
+    fn print(mut self, query: &Query, names: bool) -> Result<String, Error> {
+        self.query(query, names)?;
+        Ok(self.out)
+    }
+
     fn push(&mut self, text: &str) -> Printed {
         if text.contains(UNPRINTABLE) {
             return Err(unprintable("a call that depends on the search path or on a type's modifier"));
