@@ -9,6 +9,7 @@ pub struct Span {
 
 impl Span {
     /// The part of `text` that it covers.
+    #[inline]
     pub fn of(self, text: &str) -> &str {
         text.get(self.start..self.end).unwrap_or_default()
     }

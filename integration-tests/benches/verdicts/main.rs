@@ -59,10 +59,10 @@ fn forgetful(catalog: &Arc<Catalog>, policy: &str) -> Judge {
     Judge::with_limits(catalog, policy, Limits { cache_bytes: 0, ..Limits::default() }).unwrap()
 }
 
-fn prove(board: &mut Scoreboard, name: &str, judge: &Judge, sql: &str) -> f64 {
+/// Each call proves the statement.
+fn proving<'a>(judge: &'a Judge, sql: &'a str) -> impl FnMut() + 'a {
     let subject = judge.subject("bench");
-    let mut session = judge.session(&subject);
-    board.time(name, || drop(black_box(session.judge(black_box(sql)).unwrap())))
+    move || drop(black_box(judge.judge(&subject, black_box(sql)).unwrap()))
 }
 
 fn cached(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
@@ -70,11 +70,10 @@ fn cached(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
     let subject = judge.subject("bench");
     let mut session = judge.session(&subject);
     session.judge(PGBENCH_SELECT).unwrap();
-    let hit = board.time("cached/verdict", || assert!(session.is_cached(black_box(PGBENCH_SELECT))));
-    let parsing = board.time("cached/parse", || parse(PGBENCH_SELECT));
-    board.at_most("cached verdict with its scan, in parses", hit / parsing, 0.05);
-    let heap = Counting::during(|| assert!(session.is_cached(PGBENCH_SELECT)));
-    board.at_most("allocations in a cached verdict", heap.allocations as f64, 0.0);
+    let mut hit = || assert!(session.is_cached(black_box(PGBENCH_SELECT)));
+    let parses = board.ratio("cached", &mut hit, || parse(PGBENCH_SELECT));
+    board.at_most("cached verdict with its scan, in parses", parses, 0.05);
+    board.at_most("allocations in a cached verdict", Counting::during(hit).allocations as f64, 0.0);
 }
 
 fn first_time(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
@@ -83,9 +82,8 @@ fn first_time(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
         [100, 10_000].map(|views| forgetful(&catalog, &format!("{OWN_VIEWS}{}", unrelated_views(views - 4))));
     let (mut parses, mut growth) = (Vec::new(), 0.0_f64);
     for (name, sql) in FIRST_TIME {
-        let cost = prove(board, &format!("first/{name}/100 views"), &few, sql);
-        parses.push(cost / board.time(&format!("first/{name}/parse"), || parse(sql)));
-        growth = growth.max(prove(board, &format!("first/{name}/10000 views"), &many, sql) / cost);
+        parses.push(board.ratio(&format!("first/{name}/100 views"), proving(&few, sql), || parse(sql)));
+        growth = growth.max(board.ratio(&format!("first/{name}/10000 views"), proving(&many, sql), proving(&few, sql)));
     }
     parses.sort_by(f64::total_cmp);
     board.at_most("first verdict against 100 views, in parses (median of 5)", parses[2], 10.0);
@@ -99,36 +97,37 @@ fn applicable(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
         let columns = ["id, title", "id, body", "title, team", "owner"];
         let permissions = (0..count)
             .map(|n| format!("CREATE PERMISSION p{n} ({}) ON item; GRANT SELECT ON p{n} TO bench;", columns[n % 4]));
-        let judge = forgetful(catalog, &format!("CREATE USER bench; {}", permissions.collect::<String>()));
-        prove(board, &format!("applicable/{count}"), &judge, "SELECT title, body FROM item")
+        forgetful(catalog, &format!("CREATE USER bench; {}", permissions.collect::<String>()))
     });
-    board.at_most("exponent of growth in applicable permissions, 10 to 100", (hundred / ten).log10(), 3.0);
-    board.at_most("the same, 100 to 1,000", (thousand / hundred).log10(), 3.0);
+    let sql = "SELECT title, body FROM item";
+    for (name, few, many) in [("10 to 100", &ten, &hundred), ("100 to 1,000", &hundred, &thousand)] {
+        let growth = board.ratio(&format!("applicable/{name}"), proving(many, sql), proving(few, sql));
+        board.at_most(&format!("exponent of growth in applicable permissions, {name}"), growth.log10(), 3.0);
+    }
 }
 
 fn length(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
     let judge = forgetful(catalog, OWN_VIEWS);
     let [short, long] = [1_000, 10_000].map(|terms| {
         let terms: Vec<_> = (0..terms).map(|n| format!("(id > {n} AND title LIKE 'a{n}%')")).collect();
-        let sql = format!("SELECT id FROM item WHERE owner = 1 AND ({})", terms.join(" OR "));
-        prove(board, &format!("length/{}", terms.len()), &judge, &sql)
+        format!("SELECT id FROM item WHERE owner = 1 AND ({})", terms.join(" OR "))
     });
-    board.linear("statement length, 1,000 to 10,000 terms", short, long);
+    let growth = board.ratio("length/10000", proving(&judge, &long), proving(&judge, &short));
+    board.linear("statement length, 1,000 to 10,000 terms", growth);
 }
 
 fn loading(board: &mut Scoreboard, catalog: &Arc<Catalog>) {
-    let [few, many] = [1_000, 10_000].map(|count| {
-        let users =
-            (0..count).map(|n| format!("CREATE USER u{n} WITH (person = {n}); GRANT SELECT ON own_items TO u{n};"));
-        let policy = format!("{OWN_VIEWS}{}", users.collect::<String>());
-        board.time(&format!("load/{count} users"), || drop(black_box(Judge::compile(catalog, &policy).unwrap())))
-    });
-    board.linear("loading 1,000 to 10,000 users", few, many);
-    let [few, many] = [1_000, 10_000].map(|count| {
-        let (catalog, policy) = (with_tables(catalog, count), format!("{OWN_VIEWS}{}", unrelated_views(count)));
-        board.time(&format!("load/{count} tables"), || drop(black_box(Judge::compile(&catalog, &policy).unwrap())))
-    });
-    board.linear("loading 1,000 to 10,000 tables, with a view on each", few, many);
+    let load = |catalog: Arc<Catalog>, more: String| {
+        let policy = format!("{OWN_VIEWS}{more}");
+        move || drop(black_box(Judge::compile(&catalog, &policy).unwrap()))
+    };
+    let user = |n| format!("CREATE USER u{n} WITH (person = {n}); GRANT SELECT ON own_items TO u{n};");
+    let [few, many] = [1_000, 10_000].map(|count| load(catalog.clone(), (0..count).map(user).collect()));
+    let growth = board.ratio("load/10000 users", many, few);
+    board.linear("loading 1,000 to 10,000 users", growth);
+    let [few, many] = [1_000, 10_000].map(|count| load(with_tables(catalog, count), unrelated_views(count)));
+    let growth = board.ratio("load/10000 tables", many, few);
+    board.linear("loading 1,000 to 10,000 tables, with a view on each", growth);
 }
 
 /// Adds the tables `t0`, `t1`, ..., each a copy of `item`.

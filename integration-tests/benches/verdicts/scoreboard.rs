@@ -1,4 +1,4 @@
-//! Runs benchmarks under criterion, keeps their medians, and prints the ratios between them.
+//! Runs benchmarks under criterion, and prints the ratios between them.
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -7,6 +7,7 @@ use criterion::Criterion;
 
 /// Ten times the work may take somewhat more than ten times as long, once it outgrows the processor's caches.
 const LINEAR_EXPONENT: f64 = 1.2;
+const SAMPLES: usize = 11;
 
 pub(crate) struct Scoreboard {
     criterion: Criterion,
@@ -16,26 +17,30 @@ pub(crate) struct Scoreboard {
 
 impl Scoreboard {
     pub(crate) fn new() -> Self {
-        let criterion = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200));
+        let criterion = Criterion::default().sample_size(SAMPLES).warm_up_time(Duration::from_millis(200));
         Self { criterion: criterion.measurement_time(Duration::from_millis(800)), lines: Vec::new(), missed: false }
     }
 
-    /// The median time of one call, in seconds.
-    pub(crate) fn time(&mut self, name: &str, mut work: impl FnMut()) -> f64 {
-        let mut samples = Vec::new();
+    /// How many times as long one piece of work takes as another. Criterion reports on the first. Each of its samples is
+    /// followed by as long a one of the second, so that a machine whose speed drifts slows both alike.
+    pub(crate) fn ratio(&mut self, name: &str, mut work: impl FnMut(), mut other: impl FnMut()) -> f64 {
+        let mut ratios = Vec::new();
         self.criterion.bench_function(name, |bencher| {
             bencher.iter_custom(|calls| {
-                let start = Instant::now();
-                (0..calls).for_each(|_| work());
-                let elapsed = start.elapsed();
-                samples.push(elapsed.as_secs_f64() / calls as f64);
+                let elapsed = time(calls, &mut work);
+                let (mut other_calls, mut other_elapsed) = (0, Duration::ZERO);
+                while other_elapsed < elapsed {
+                    let batch = other_calls / 4 + 1;
+                    (other_calls, other_elapsed) = (other_calls + batch, other_elapsed + time(batch, &mut other));
+                }
+                ratios.push(elapsed.div_duration_f64(other_elapsed) * other_calls as f64 / calls as f64);
                 elapsed
             });
         });
-        // Those before the last ten were the warm-up.
-        let mut samples = samples.split_off(samples.len().saturating_sub(10));
-        samples.sort_by(f64::total_cmp);
-        samples[samples.len() / 2]
+        // The earlier ones were the warm-up.
+        let mut ratios = ratios.split_off(ratios.len().saturating_sub(SAMPLES));
+        ratios.sort_by(f64::total_cmp);
+        ratios[ratios.len() / 2]
     }
 
     pub(crate) fn show(&mut self, what: &str, value: f64) {
@@ -50,13 +55,19 @@ impl Scoreboard {
         ));
     }
 
-    /// For the times of some work and of ten times as much.
-    pub(crate) fn linear(&mut self, what: &str, once: f64, tenfold: f64) {
-        self.at_most(&format!("exponent of growth in {what}"), (tenfold / once).log10(), LINEAR_EXPONENT);
+    /// For the ratio of ten times some work to that work.
+    pub(crate) fn linear(&mut self, what: &str, ratio: f64) {
+        self.at_most(&format!("exponent of growth in {what}"), ratio.log10(), LINEAR_EXPONENT);
     }
 
     pub(crate) fn finish(self) -> ExitCode {
         println!("| Measure | Result | Target |\n|---|---|---|\n{}", self.lines.join("\n"));
         ExitCode::from(u8::from(self.missed))
     }
+}
+
+fn time(calls: u64, work: &mut impl FnMut()) -> Duration {
+    let start = Instant::now();
+    (0..calls).for_each(|_| work());
+    start.elapsed()
 }

@@ -94,6 +94,18 @@ impl<'a> Lexer<'a> {
         Ok(Some(Lexeme { kind, span: Span { start, end } }))
     }
 
+    /// The next token, if it is a word of two or more bytes after at most one space. Most tokens are, and this is the
+    /// short way to them.
+    #[inline(always)]
+    pub(super) fn next_word(&mut self) -> Option<Span> {
+        let start = self.position + usize::from(self.at(self.position) == b' ');
+        let &[first, second] = self.rest(start).first_chunk()?;
+        (has(first, STARTS_NAME) && has(second, CONTINUES_NAME)).then(|| {
+            self.position = self.run_end(start + 2, |byte| has(byte, CONTINUES_NAME));
+            Span { start, end: self.position }
+        })
+    }
+
     /// Zero past the end.
     #[inline]
     fn at(&self, index: usize) -> u8 {

@@ -101,7 +101,14 @@ impl Scan {
         let mut extent: Option<Span> = None;
         let mut previous: &[u8] = &[];
         let (mut depth, mut in_body) = (0_usize, false);
-        while let Some(Lexeme { kind, span }) = lexer.next()? {
+        loop {
+            while let Some(span) = lexer.next_word() {
+                self.push_word(text, span);
+                self.shapes.push(0);
+                previous = text.get(span.start..span.end).unwrap_or_default();
+                extent.get_or_insert(span).end = span.end;
+            }
+            let Some(Lexeme { kind, span }) = lexer.next()? else { break };
             let raw = text.get(span.start..span.end).unwrap_or_default();
             match (kind, raw) {
                 (TokenKind::Word, _) => self.push_word(text, span),
@@ -146,7 +153,7 @@ impl Scan {
     }
 
     /// Folding a block of fixed size and dropping the excess takes a few vector instructions, and no loop.
-    #[inline]
+    #[inline(always)]
     fn push_word(&mut self, text: &[u8], Span { start, end }: Span) {
         let length = self.shapes.len() + end - start;
         match text.get(start..).and_then(<[u8]>::first_chunk::<16>) {
@@ -233,6 +240,7 @@ impl<'a> Scanned<'a> {
     }
 
     /// Every literal in a slot: one, or a list's many. Each is `None` if its value is not certain.
+    #[inline]
     pub fn literals(&self, slot: SlotId) -> impl ExactSizeIterator<Item = Option<Cow<'a, str>>> + use<'a> {
         let text = self.text;
         self.spans(slot).iter().map(move |span| unquote::literal(span.of(text)))
@@ -272,6 +280,7 @@ impl<'a> Scanned<'a> {
         self.slots
     }
 
+    #[inline]
     fn spans(&self, slot: SlotId) -> &'a [Span] {
         let slot = self.slots.get(slot.0 as usize);
         slot.and_then(|slot| self.literals.get(slot.literals.clone())).unwrap_or_default()

@@ -8,7 +8,15 @@ use super::lexer::Lexer;
 use super::{LONGEST_NAME, Mode, number};
 
 /// The value of any literal. `None` if the server would reject it, or if it depends on the server's encoding.
+#[inline]
 pub(super) fn literal(raw: &str) -> Option<Cow<'_, str>> {
+    if raw.bytes().all(|byte| byte.is_ascii_digit()) && !raw.is_empty() {
+        return Some(raw.into());
+    }
+    decoded(raw)
+}
+
+fn decoded(raw: &str) -> Option<Cow<'_, str>> {
     match raw.as_bytes().first()?.to_ascii_lowercase() {
         b'\'' => quoted(raw, 1, false).map(|(content, _)| content),
         b'e' => unescape(&quoted(raw, 2, true)?.0).map(Cow::Owned),
