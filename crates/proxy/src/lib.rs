@@ -5,6 +5,7 @@
 //! - `handshake`: TLS, the startup packet and the login, by the secrets in `auth`.
 //! - `upstream`: the connection to PostgreSQL.
 //! - `session`: all that follows, with `host` as its hold on the server; or `console`, for an administrator.
+//! - `uring`: the thread that a session runs on, where the kernel allows.
 //!
 //! Beside it:
 //! - `config`, `files`: the configuration and what it names.
@@ -29,6 +30,11 @@ mod server;
 mod session;
 mod stream;
 mod upstream;
+#[cfg_attr(
+    not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))),
+    path = "uring/absent.rs"
+)]
+mod uring;
 mod wire;
 
 pub use auth::{scram_verifier, update_auth_file};

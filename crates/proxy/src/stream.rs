@@ -1,6 +1,7 @@
 //! A connection to a client or a server, whatever carries it.
 
 use std::io;
+use std::os::fd::AsFd;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -11,12 +12,15 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpStream, UnixStream};
 use tokio_rustls::TlsStream;
 
+use crate::uring;
+
 /// Under TLS a write is buffered until it is flushed.
 #[derive(Debug)]
 pub(crate) enum Stream {
     Tcp(TcpStream),
     Unix(UnixStream),
-    Tls(Box<TlsStream<TcpStream>>),
+    Ring(uring::Socket),
+    Tls(Box<TlsStream<Stream>>),
 }
 
 macro_rules! on_carrier {
@@ -24,6 +28,7 @@ macro_rules! on_carrier {
         match $stream.get_mut() {
             Stream::Tcp($carrier) => $call,
             Stream::Unix($carrier) => $call,
+            Stream::Ring($carrier) => $call,
             Stream::Tls($carrier) => $call,
         }
     };
@@ -60,15 +65,28 @@ pub(crate) fn tune(stream: &TcpStream) -> io::Result<()> {
 }
 
 impl Stream {
+    /// Hands the socket over to this thread's ring, and to the task that calls. If that fails, Tokio goes on serving it.
+    pub(crate) fn move_to_ring(&mut self) -> io::Result<()> {
+        let socket = match self {
+            Self::Tcp(socket) => uring::adopt(socket.as_fd())?,
+            Self::Unix(socket) => uring::adopt(socket.as_fd())?,
+            Self::Ring(_) => return Ok(()),
+            Self::Tls(stream) => return stream.get_mut().0.move_to_ring(),
+        };
+        *self = Self::Ring(socket);
+        Ok(())
+    }
+
     /// The certificate that the other side proved to be its own.
     pub(crate) fn peer_certificate(&self) -> Option<&CertificateDer<'static>> {
         let Self::Tls(stream) = self else { return None };
         stream.get_ref().1.peer_certificates()?.first()
     }
 
+    /// What it is at login.
     pub(crate) fn carrier(&self) -> &'static str {
         match self {
-            Self::Tcp(_) => "tcp",
+            Self::Tcp(_) | Self::Ring(_) => "tcp",
             Self::Unix(_) => "unix",
             Self::Tls(_) => "tls",
         }

@@ -31,12 +31,14 @@ use crate::{Error, Upstream};
 pub(crate) const CONSOLE: &str = "pgverdict";
 
 const TABLES: [&str; 7] = ["databases", "tls", "tokens", "audit", "http", "log", "limits"];
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 16] = [
     "listen",
     "policy",
     "auth_file",
     "admin_users",
     "workers",
+    "io_uring",
+    "busy_poll",
     "drain_timeout",
     "schema_check_interval",
     "databases",
@@ -57,6 +59,8 @@ pub struct Config {
     auth_file: Option<PathBuf>,
     pub(crate) admin_users: Vec<String>,
     pub(crate) workers: usize,
+    pub(crate) io_uring: bool,
+    pub(crate) busy_poll: bool,
     pub(crate) drain_timeout: Duration,
     pub(crate) schema_check_interval: Duration,
     pub(crate) databases: BTreeMap<String, DatabaseConfig>,
@@ -93,6 +97,8 @@ impl Config {
             auth_file: root.path("auth_file")?,
             admin_users: root.list("admin_users")?,
             workers: root.count("workers", (cores / 2).clamp(1, 8))?,
+            io_uring: root.flag("io_uring", true)?,
+            busy_poll: root.flag("busy_poll", cores > 1)?,
             drain_timeout: root.duration("drain_timeout", Duration::from_secs(25))?,
             schema_check_interval: root.positive_duration("schema_check_interval", Duration::from_secs(2))?,
             databases: DatabaseConfig::read_all(&root)?,

@@ -25,13 +25,13 @@ pub(super) async fn authenticate(
     let mut scram = &ScramServerAuth::new();
     if let Some(tls) = &snapshot.credentials.tls {
         match &client.stream {
-            Stream::Tcp(_) if tls.required => {
+            Stream::Tcp(_) | Stream::Ring(_) if tls.required => {
                 let hint = "Connect with sslmode=require or stronger.";
                 return Err(
                     hinted(code::INVALID_AUTHORIZATION, "this server accepts only TLS connections", hint).into()
                 );
             }
-            Stream::Tcp(_) | Stream::Unix(_) => {}
+            Stream::Tcp(_) | Stream::Ring(_) | Stream::Unix(_) => {}
             Stream::Tls(_) => {
                 let certified = client.stream.peer_certificate().and_then(common_name).is_some_and(|name| name == user);
                 match tls.client_cert {

@@ -86,7 +86,7 @@ async fn begins_with_tls(socket: &TcpStream) -> io::Result<bool> {
 
 /// Without the request that precedes it, only ALPN shows that the handshake is meant for this protocol.
 async fn secure(socket: TcpStream, tls: &Tls, direct: bool) -> io::Result<Stream> {
-    let secured = Box::pin(tls.acceptor.accept(socket)).await?;
+    let secured = Box::pin(tls.acceptor.accept(Stream::Tcp(socket))).await?;
     if direct && secured.get_ref().1.alpn_protocol() != Some(ALPN) {
         return Err(io::Error::other("direct TLS without the ALPN protocol \"postgresql\""));
     }

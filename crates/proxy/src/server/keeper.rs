@@ -109,6 +109,8 @@ impl Keeper {
             ("listen", first.listen != now.listen),
             ("http.listen", first.http_listen != now.http_listen),
             ("workers", first.workers != now.workers),
+            ("io_uring", first.io_uring != now.io_uring),
+            ("busy_poll", first.busy_poll != now.busy_poll),
             ("log", first.log != now.log),
         ];
         changes.into_iter().filter(|(_, changed)| *changed).map(|(key, _)| key)

@@ -1,22 +1,27 @@
 //! Threads that each run their own sessions, so that a statement never passes from one thread to another.
+//!
+//! A worker logs its clients in. Their sessions then run on its relay, or on the worker itself if it has none.
 
 use std::io::{self, Write};
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::BytesMut;
 use tokio::net::{TcpStream, UnixStream};
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::mpsc;
 use tokio::task::LocalSet;
-use tracing::debug;
+use tracing::{debug, info};
 
 use super::Shared;
 use super::listener::Accepted;
 use crate::error::{code, hinted};
 use crate::handshake::{self, Entry};
+use crate::host::Established;
 use crate::stream::{self, Stream};
-use crate::{Error, console, session, wire};
+use crate::uring::Relay;
+use crate::{Config, Error, console, session, wire};
 
 /// How many proofs one worker runs at once. Far more than there are cores, so that slow ones do not hold up quick ones.
 const PROOF_THREADS: usize = 32;
@@ -43,10 +48,11 @@ impl Workers {
         let config = shared.snapshot().config.clone();
         let start = |number| {
             let (inbox, mut jobs) = mpsc::unbounded_channel();
-            let shared = shared.clone();
+            let (shared, config) = (shared.clone(), config.clone());
             spawn(format!("worker-{number}"), config.limits.stack_bytes(), async move || {
+                let relay = config.io_uring.then(|| start_relay(number, &config)).flatten();
                 while let Some(job) = jobs.recv().await {
-                    tokio::task::spawn_local(attend(job, shared.clone()));
+                    tokio::task::spawn_local(attend(job, shared.clone(), relay.as_ref().map(Rc::downgrade)));
                 }
             })?;
             Ok(Worker { inbox, connections: Gauge::default() })
@@ -81,8 +87,14 @@ pub(super) fn spawn(name: String, stack: usize, work: impl AsyncFnOnce() + Send 
     thread.spawn(move || LocalSet::new().block_on(&runtime, work())).map(drop).map_err(Error::System)
 }
 
+fn start_relay(number: usize, config: &Config) -> Option<Rc<Relay>> {
+    let thread = std::thread::Builder::new().name(format!("relay-{number}")).stack_size(config.limits.stack_bytes());
+    let relay = Relay::start(thread, Handle::current(), config.busy_poll);
+    relay.inspect_err(|error| info!(worker = number, "not using io_uring: {error}")).ok().map(Rc::new)
+}
+
 /// Each phase is boxed, so that a connection holds the memory of only the one that it is in.
-async fn attend(Job { accepted, logging_in, connected }: Job, shared: Arc<Shared>) {
+async fn attend(Job { accepted, logging_in, connected }: Job, shared: Arc<Shared>, relay: Option<Weak<Relay>>) {
     let adopted = match accepted {
         Accepted::Tcp(socket, address) => TcpStream::from_std(socket)
             .and_then(|socket| stream::tune(&socket).map(|()| (Stream::Tcp(socket), Some(address)))),
@@ -94,12 +106,19 @@ async fn attend(Job { accepted, logging_in, connected }: Job, shared: Arc<Shared
     };
     let entry = Box::pin(handshake::run(stream, address, &shared)).await;
     drop(logging_in);
-    match entry {
-        Some(Entry::Session(established)) => Box::pin(session::run(*established)).await,
-        Some(Entry::Console(client, seat)) => Box::pin(console::run(*client, seat)).await,
-        None => {}
+    match (entry, relay.and_then(|relay| relay.upgrade())) {
+        (Some(Entry::Session(established)), Some(relay)) => relay.spawn(async || on_ring(established, connected).await),
+        (Some(Entry::Session(established)), None) => Box::pin(session::run(*established)).await,
+        (Some(Entry::Console(client, seat)), _) => Box::pin(console::run(*client, seat)).await,
+        (None, _) => {}
     }
-    drop(connected);
+}
+
+async fn on_ring(mut established: Box<Established>, _connected: Held) {
+    if let Err(error) = established.client.stream.move_to_ring().and(established.upstream.stream.move_to_ring()) {
+        debug!("a session goes on without io_uring: {error}");
+    }
+    Box::pin(session::run(*established)).await;
 }
 
 /// A new socket's buffer is empty, so the write cannot block.

@@ -124,7 +124,7 @@ impl Upstream {
             }
         }
         let name = ServerName::try_from(host.clone()).map_err(io::Error::other)?;
-        let secured = Box::pin(TlsConnector::from(config.clone()).connect(name, socket)).await?;
+        let secured = Box::pin(TlsConnector::from(config.clone()).connect(name, Stream::Tcp(socket))).await?;
         if self.url.ssl_direct && secured.get_ref().1.alpn_protocol() != Some(certificate::ALPN) {
             return Err(io::Error::other("the server does not speak PostgreSQL's protocol over direct TLS"));
         }

@@ -1,0 +1,89 @@
+//! Whether to watch for input for a moment, before going to sleep.
+//!
+//! Waking a sleeping core costs more than a whole statement's verdict and relay. So while input keeps coming quickly,
+//! the thread stays awake, and offers its core to any other that wants it.
+
+use std::time::{Duration, Instant};
+
+/// The longest that it watches.
+const WINDOW: Duration = Duration::from_micros(250);
+/// A wait within the window earns a point, up to this many, and a longer one costs two. It watches while it has half.
+const MOST_POINTS: u8 = 8;
+/// A thread that yields gets its core back only when the other's time is up, while one that is woken may take it at
+/// once. So if it loses its core for this long, it stops watching for `REST` times as long.
+const STALL: Duration = Duration::from_millis(2);
+const REST: u32 = 20;
+
+pub(super) struct Polling {
+    points: u8,
+    resting_until: Instant,
+    stall: Duration,
+}
+
+impl Polling {
+    pub(super) fn new(now: Instant) -> Self {
+        let stall = std::env::var("STALL").ok().and_then(|text| text.parse().ok()).map_or(STALL, Duration::from_micros);
+        Self { points: 0, resting_until: now, stall }
+    }
+
+    /// Returns once `is_ready`, or when it is better to sleep.
+    pub(super) fn watch(&mut self, start: Instant, mut is_ready: impl FnMut() -> bool) {
+        let mut now = start;
+        while self.should_watch(start, now) && !is_ready() {
+            std::thread::yield_now();
+            let before = std::mem::replace(&mut now, Instant::now());
+            self.yielded(now - before, now);
+        }
+    }
+
+    /// Learns from a whole wait, whether it watched or slept.
+    pub(super) fn waited(&mut self, time: Duration) {
+        self.points = if time <= WINDOW { MOST_POINTS.min(self.points + 1) } else { self.points.saturating_sub(2) };
+    }
+
+    fn should_watch(&self, start: Instant, now: Instant) -> bool {
+        self.points >= MOST_POINTS / 2 && now >= self.resting_until && now - start < WINDOW
+    }
+
+    fn yielded(&mut self, time: Duration, now: Instant) {
+        if time >= self.stall {
+            self.resting_until = now + time * REST;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn eager(now: Instant) -> Polling {
+        let mut polling = Polling::new(now);
+        (0..100).for_each(|_| polling.waited(WINDOW / 2));
+        polling
+    }
+
+    #[test]
+    fn it_watches_only_while_input_comes_quickly() {
+        let now = Instant::now();
+        assert!(!Polling::new(now).should_watch(now, now));
+        let mut polling = eager(now);
+        assert!(polling.should_watch(now, now + WINDOW / 2));
+        assert!(!polling.should_watch(now, now + WINDOW));
+        // A quick server and a slow client.
+        (0..10).for_each(|_| [WINDOW / 2, WINDOW * 2].into_iter().for_each(|time| polling.waited(time)));
+        polling.waited(WINDOW / 2);
+        assert!(!polling.should_watch(now, now));
+    }
+
+    #[test]
+    fn it_rests_after_losing_its_core() {
+        let now = Instant::now();
+        let mut polling = eager(now);
+        polling.yielded(STALL / 2, now);
+        assert!(polling.should_watch(now, now));
+        polling.yielded(STALL, now);
+        let [early, late] = [REST - 1, REST].map(|times| now + STALL * times);
+        assert!(!polling.should_watch(early, early));
+        assert!(polling.should_watch(late, late));
+    }
+}
