@@ -1,7 +1,7 @@
 //! A client that sends and receives the protocol's messages as they are.
 
 use std::io::{BufReader, Read, Write};
-use std::net::TcpStream;
+use std::net::{Shutdown, TcpStream};
 
 use tokio_postgres::{Config, NoTls};
 
@@ -43,6 +43,11 @@ impl Wire {
 
     pub fn send(&mut self, bytes: &[u8]) {
         self.0.get_mut().write_all(bytes).unwrap();
+    }
+
+    /// Ends what it sends, and goes on receiving.
+    pub fn shut_output(&mut self) {
+        self.0.get_ref().shutdown(Shutdown::Write).unwrap();
     }
 
     /// `None` once the server has closed the connection.

@@ -5,6 +5,7 @@ mod audit;
 mod faults;
 mod login;
 mod monitoring;
+mod relaying;
 mod reload;
 mod replicas;
 mod startup;

@@ -1,11 +1,11 @@
 //! Moves bytes between the two sockets and the machine.
 //!
-//! A session owns no buffer while it is idle: it reads into its thread's, and keeps only what it could not pass on.
+//! The pump owns no buffer while it is idle: it reads into its thread's, and keeps only what it could not pass on.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
 use std::io;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -24,6 +24,8 @@ const CHUNK: usize = 64 << 10;
 
 /// How long a session waits for a schema check, and for a peer to take its last words.
 const PATIENCE: Duration = Duration::from_secs(5);
+
+const HEAD_START: Duration = Duration::from_millis(100);
 
 thread_local! {
     static INPUT: RefCell<Box<[u8]>> = RefCell::new(vec![0; CHUNK].into());
@@ -59,8 +61,20 @@ pub(crate) async fn run(Established { client, upstream, login, host }: Establish
         }
     }
     machine.terminate();
-    pump.server.close(&machine.to_server).await;
+    Box::pin(leave_server(&mut pump.server, &machine)).await;
     pump.client.close(&machine.to_client).await;
+}
+
+/// A cancel request must not overtake the statement that it is for. Nor may it wait for a server that is too busy to read.
+async fn leave_server(server: &mut Side, machine: &Machine) {
+    let mut closing = pin!(server.close(&machine.to_server));
+    let is_closed = timeout(HEAD_START, &mut closing).await.is_ok();
+    if machine.abandons_work {
+        machine.host.cancel_upstream();
+    }
+    if !is_closed {
+        closing.await;
+    }
 }
 
 struct Pump {
@@ -145,6 +159,8 @@ impl Pump {
                     }
                     Poll::Ready(None) => self.client.ended = true,
                 }
+            } else if !client_dry && self.client.has_failed(cx) {
+                return Err(Need::End);
             }
             self.attend(machine)?;
             if !machine.to_server.is_empty() || self.server.unflushed {
@@ -217,6 +233,11 @@ impl Side {
         let outcome = std::task::ready!(Pin::new(&mut self.stream).poll_read(cx, &mut unfilled));
         let count = unfilled.filled().len();
         Poll::Ready(buffer.get(..count).filter(|_| outcome.is_ok() && count > 0))
+    }
+
+    /// A write that the ring took can fail later. While a side is not being read, nothing else would tell.
+    fn has_failed(&mut self, cx: &mut Context<'_>) -> bool {
+        matches!(Pin::new(&mut self.stream).poll_flush(cx), Poll::Ready(Err(_)))
     }
 
     fn feed(&mut self, input: &[u8], take: impl FnOnce(&[u8]) -> (usize, Need)) -> Need {

@@ -97,7 +97,8 @@ impl Executor {
         let (mut rings, mut cx) = ([0; 256], Context::from_waker(Waker::noop()));
         // The mailbox keeps the other end open, so only a shortage in the kernel can fail a read. It is tried again.
         while Pin::new(&mut self.doorbell).poll_read(&mut cx, &mut ReadBuf::new(&mut rings)).is_ready() {}
-        while let Ok(message) = self.messages.try_recv() {
+        // Later messages ring again, and wait for the next turn.
+        for message in self.messages.try_iter().collect::<Vec<_>>() {
             match message {
                 Message::Spawn(start) => {
                     let entry = self.tasks.vacant_entry();
@@ -119,7 +120,8 @@ impl Executor {
         Ring::with(|ring| ring.running = id);
         let outcome = catch_unwind(AssertUnwindSafe(|| future.as_mut().poll(&mut Context::from_waker(waker))));
         if !matches!(outcome, Ok(Poll::Pending)) {
-            self.tasks.remove(id.0);
+            let task = self.tasks.remove(id.0);
+            drop(catch_unwind(AssertUnwindSafe(|| drop(task))));
         }
     }
 }

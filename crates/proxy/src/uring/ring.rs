@@ -1,4 +1,4 @@
-//! The kernel's queues. This is the project's only `unsafe` code.
+//! The kernel's queues. This is the product's only `unsafe` code.
 //!
 //! A socket has at most one receive and one send in flight, each on a heap buffer of its own. From the request to its
 //! completion that buffer is `lent`: nothing here reads, changes or frees it, and the socket stays open, so that its
@@ -11,9 +11,9 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use io_uring::types::Fd;
+use io_uring::types::{Fd, Timespec};
 use io_uring::{EnterFlags, IoUring, opcode, squeue};
-use nix::libc::{EAGAIN, EBUSY, EINTR, MSG_NOSIGNAL};
+use nix::libc::{EAGAIN, EBUSY, EINTR, MSG_DONTWAIT, MSG_NOSIGNAL, POLLOUT};
 use slab::Slab;
 use socket2::Socket;
 use tokio::io::ReadBuf;
@@ -26,6 +26,7 @@ const INPUT_BYTES: usize = 2 << 10;
 const SPARE_OUTPUTS: usize = 64;
 /// `IORING_RECVSEND_POLL_FIRST`: wait before trying, as the socket has just been emptied.
 const POLL_FIRST: u16 = 1;
+static PAUSE: Timespec = Timespec::new().nsec(20_000_000);
 
 /// The low bits of a request's tag. The rest is its port.
 const RECEIVE: u64 = 0;
@@ -65,9 +66,20 @@ struct Entry {
     input: Input,
     incoming: Loan,
     outgoing: Loan,
+    sending: Sending,
     /// The owner waits for the send to complete.
     awaits_send: bool,
     send_error: Option<i32>,
+}
+
+/// The request in flight for a socket's output. A send never waits by itself: the kernel takes a peer that has shut its
+/// own half for a ready one, and after some tries would block a thread of its own for it.
+#[derive(Clone, Copy)]
+enum Sending {
+    Trying,
+    AwaitingRoom,
+    /// Such a peer ends the wait for room at once, so time has to pass instead.
+    Pausing,
 }
 
 /// What is known of a socket's input, besides the bytes that have been received.
@@ -131,6 +143,7 @@ impl Ring {
             input: Input::default(),
             incoming: Loan { bytes: vec![0; INPUT_BYTES], ..Loan::default() },
             outgoing: Loan::default(),
+            sending: Sending::Trying,
             awaits_send: false,
             send_error: None,
         }))
@@ -173,7 +186,7 @@ impl Ring {
     #[expect(unsafe_code, reason = "the kernel is handed pointers")]
     fn exchange(&mut self, wait: bool, woken: &mut Vec<TaskId>) {
         let (submitter, mut submissions, mut completions) = self.kernel.split();
-        // SAFETY: each request was made by `Port`, on a buffer and a descriptor that are lent until it completes.
+        // SAFETY: each request was made by `Port`, on memory and a descriptor that stay until it completes.
         while self.outbox.requests.front().is_some_and(|request| unsafe { submissions.push(request) }.is_ok()) {
             self.outbox.requests.pop_front();
         }
@@ -262,11 +275,11 @@ impl Port<'_> {
     #[inline]
     pub(super) fn poll_sent(&mut self) -> Poll<io::Result<()>> {
         self.entry.awaits_send = self.entry.outgoing.lent;
-        match self.entry.send_error {
-            Some(error) => Poll::Ready(Err(io::Error::from_raw_os_error(error))),
-            None if self.entry.outgoing.lent => Poll::Pending,
-            None => Poll::Ready(Ok(())),
-        }
+        if self.entry.outgoing.lent { Poll::Pending } else { Poll::Ready(self.send_error()) }
+    }
+
+    pub(super) fn send_error(&self) -> io::Result<()> {
+        self.entry.send_error.map_or(Ok(()), |error| Err(io::Error::from_raw_os_error(error)))
     }
 
     /// Queues a copy of the bytes, after `poll_sent` has been ready.
@@ -276,24 +289,42 @@ impl Port<'_> {
         let mut copy = self.outbox.spare_outputs.pop().unwrap_or_default();
         copy.extend_from_slice(bytes);
         self.entry.outgoing = Loan { bytes: copy, start: 0, end: bytes.len(), lent: false };
-        self.send_rest();
+        self.request(Sending::Trying);
     }
 
-    fn send_rest(&mut self) {
-        let Entry { socket, outgoing, .. } = self.entry;
-        let rest = outgoing.bytes.get(outgoing.start..).unwrap_or_default();
-        let request = opcode::Send::new(Fd(socket.as_raw_fd()), rest.as_ptr(), rest.len() as u32).flags(MSG_NOSIGNAL);
-        self.outbox.requests.push_back(request.build().user_data(tag(self.id, SEND)));
-        outgoing.lent = true;
+    fn request(&mut self, step: Sending) {
+        let Entry { socket, outgoing, sending, .. } = self.entry;
+        let (socket, rest) = (Fd(socket.as_raw_fd()), outgoing.bytes.get(outgoing.start..).unwrap_or_default());
+        let request = match step {
+            Sending::Trying => {
+                opcode::Send::new(socket, rest.as_ptr(), rest.len() as u32).flags(MSG_NOSIGNAL | MSG_DONTWAIT).build()
+            }
+            Sending::AwaitingRoom => opcode::PollAdd::new(socket, POLLOUT as u32).build(),
+            Sending::Pausing => opcode::Timeout::new(&PAUSE).build(),
+        };
+        self.outbox.requests.push_back(request.user_data(tag(self.id, SEND)));
+        (outgoing.lent, *sending) = (true, step);
     }
 
     /// Tells whether to wake the owner.
     fn sent(&mut self, result: i32) -> bool {
-        let Entry { owner, outgoing, send_error, .. } = self.entry;
-        outgoing.start += usize::try_from(result).unwrap_or(0);
-        *send_error = (result < 0 && !matches!(-result, EAGAIN | EINTR)).then_some(-result);
-        if outgoing.start < outgoing.end && send_error.is_none() && owner.is_some() {
-            self.send_rest();
+        let Entry { owner, outgoing, sending, send_error, .. } = self.entry;
+        let next = match (*sending, usize::try_from(result)) {
+            (Sending::Trying, Ok(count)) => {
+                outgoing.start += count;
+                (outgoing.start < outgoing.end).then_some(Sending::AwaitingRoom)
+            }
+            (Sending::Trying, Err(_)) if matches!(-result, EAGAIN | EINTR) => Some(Sending::AwaitingRoom),
+            (Sending::Trying, Err(_)) => {
+                *send_error = Some(-result);
+                None
+            }
+            (Sending::AwaitingRoom, Ok(events)) if events & POLLOUT as usize != 0 => Some(Sending::Trying),
+            (Sending::AwaitingRoom, _) => Some(Sending::Pausing),
+            (Sending::Pausing, _) => Some(Sending::Trying),
+        };
+        if let Some(next) = next.filter(|_| owner.is_some()) {
+            self.request(next);
             return false;
         }
         let Loan { mut bytes, .. } = std::mem::take(outgoing);
@@ -301,7 +332,7 @@ impl Port<'_> {
         if self.outbox.spare_outputs.len() < SPARE_OUTPUTS {
             self.outbox.spare_outputs.push(bytes);
         }
-        std::mem::take(&mut self.entry.awaits_send)
+        std::mem::take(&mut self.entry.awaits_send) || self.entry.send_error.is_some()
     }
 }
 

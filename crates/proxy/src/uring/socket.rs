@@ -75,7 +75,7 @@ fn read_directly(port: &mut Port<'_>, buffer: &mut ReadBuf<'_>) {
 }
 
 impl AsyncWrite for Socket {
-    /// What it takes is sent without another poll. If that fails, the next write tells.
+    /// What it takes is sent without another poll. If that fails, the task is woken, and a write or a flush tells.
     #[inline]
     fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.with(|mut port| {
@@ -94,7 +94,7 @@ impl AsyncWrite for Socket {
 
     #[inline]
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
+        self.with(|port| Poll::Ready(port.send_error()))
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -119,6 +119,8 @@ pub(super) struct Machine {
     pub(super) host: Host,
     pub(super) to_client: Vec<u8>,
     pub(super) to_server: Vec<u8>,
+    /// The session has ended while the server was at work for it.
+    pub(super) abandons_work: bool,
 
     caller: Caller,
     settings: Settings,
@@ -188,6 +190,7 @@ impl Machine {
             host,
             to_client: Vec::new(),
             to_server: Vec::new(),
+            abandons_work: false,
             caller,
             settings,
             standing,
@@ -268,11 +271,9 @@ impl Machine {
         }
     }
 
-    /// Tells the client why the session ends, unless it is in the middle of a message, and stops the server's work.
+    /// Tells the client why the session ends, unless it is in the middle of a message.
     fn end(&mut self, reason: &Refusal) -> Need {
-        if !self.expected.is_empty() {
-            self.host.cancel_upstream();
-        }
+        self.abandons_work |= !self.expected.is_empty();
         if self.from_server.remaining == 0 || !self.from_server.relay {
             self.to_client.extend(write::fatal(reason, self.encoding()));
         }
