@@ -55,6 +55,12 @@ impl Permit {
         self.outcome().writes || self.outcome().unchecked
     }
 
+    /// Whether it updates rows that may have columns hidden from the subject. The server computes generated columns,
+    /// index keys and checks from those too, and their errors quote values.
+    pub fn updates_hidden_columns(&self) -> bool {
+        self.outcome().updates_hidden_columns
+    }
+
     /// Whether it passed only by ADMIN, so that it may change the schema or the session in ways that no effect tells.
     pub fn unchecked(&self) -> bool {
         self.outcome().unchecked || self.particulars.as_ref().is_some_and(|particulars| particulars.unchecked)

@@ -5,11 +5,12 @@ use crate::tree::{
     SourceKind, Write, WriteKind,
 };
 
-/// Is told of each expression, source and write, outermost first.
+/// Is told of each expression, source, WITH query and write, outermost first.
 pub trait Visitor<'t> {
     fn expr(&mut self, expr: &'t Expr);
     /// The definition of a view is not visited with it.
     fn source(&mut self, _source: &'t Source) {}
+    fn cte(&mut self, _cte: &'t Cte) {}
     /// Its target is not visited as a source.
     fn write(&mut self, _write: &'t Write) {}
 }
@@ -100,6 +101,7 @@ fn query_with<'t>(node: &'t Query, skip_stars: bool, visitor: &mut dyn Visitor<'
 
 fn ctes<'t>(with: &'t [Cte], visitor: &mut dyn Visitor<'t>) {
     for cte in with {
+        visitor.cte(cte);
         match &cte.body {
             CteBody::Query(body) => query(body, visitor),
             CteBody::Write(body) => write(body, visitor),

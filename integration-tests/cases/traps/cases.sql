@@ -77,3 +77,91 @@ SELECT name, count(*) FROM t WHERE coalesce(x, 2) = 3 GROUP BY ROLLUP (name);
 DELETE FROM b USING c WHERE b.k = c.k;
 -- allow they do if it joins at most one
 DELETE FROM e USING a WHERE e.k = a.k;
+
+-- as summer
+-- deny a volatile key makes a group of each row
+SELECT k, sum(x) FROM pay GROUP BY k, random();
+-- deny and so counts them
+SELECT k FROM pay GROUP BY k, clock_timestamp();
+-- deny as does a volatile argument
+SELECT k, count(DISTINCT random()) FROM pay GROUP BY k;
+-- allow a volatile call on whole groups
+SELECT k, sum(x) FROM pay GROUP BY k ORDER BY random();
+
+-- as statistician
+-- deny a set-returning key repeats rows until a small group passes
+SELECT k, sum(x) FROM pay GROUP BY k, unnest('{1,1}'::int[]) HAVING count(*) >= 5;
+-- deny an outer count is not the view's
+SELECT 1 FROM generate_series(1, 8) HAVING (count(*), 5) IN (SELECT k, sum(x) FROM pay WHERE k > 7 GROUP BY k);
+-- deny a condition above joins the HAVING, and can fail on a hidden group
+SELECT * FROM (SELECT k, ('x' || sum(x))::int AS r FROM pay GROUP BY k HAVING count(*) >= 5) q WHERE r > 0;
+-- deny even on a view's own output
+SELECT * FROM (SELECT k, max(name)::int AS code FROM t GROUP BY k HAVING count(*) >= 5) q WHERE code > 0;
+-- allow with nothing above, it is computed after the HAVING
+SELECT k, ('1' || sum(x))::int FROM pay GROUP BY k HAVING count(*) >= 5;
+
+-- as owner
+-- deny the counts of two queries are two values
+SELECT 1 FROM b HAVING count(*) IN (SELECT k FROM a WHERE k = 1 AND EXISTS (
+  SELECT FROM generate_series(1, 2) HAVING count(*) IN (SELECT owner FROM h WHERE secret = 5)));
+-- deny records fail to compare only when there are some
+SELECT ROW('1'::json), id FROM h WHERE owner = 1 EXCEPT SELECT ROW('1'::json), id FROM h WHERE secret > 5;
+-- deny in a sort too
+SELECT id FROM h WHERE owner = 1 EXCEPT (SELECT id FROM h WHERE secret = 5 OR id = 1 ORDER BY ROW('1'::json, id));
+-- deny and in a partition's key
+SELECT * FROM (SELECT owner, count(*) OVER (PARTITION BY ROW('1'::json, id), id) FROM h WHERE secret > 5) s WHERE owner = 1;
+-- deny and between arms whose fields differ in type
+SELECT * FROM (SELECT ROW(1), owner FROM h WHERE secret > 5 UNION SELECT ROW(1::bigint), k FROM b) s WHERE owner = 1;
+-- allow a row of plain columns compares
+SELECT * FROM (SELECT owner, count(DISTINCT (id, secret)) FROM h GROUP BY owner) s WHERE owner = 1;
+-- deny the planner drops the LIMIT of an EXISTS, and joins its hidden rows
+SELECT k FROM a WHERE code::int > 0 AND EXISTS (SELECT FROM h WHERE h.id = a.k AND owner = 1 LIMIT 1);
+-- allow not if it has an OFFSET
+SELECT k FROM a WHERE code::int > 0 AND EXISTS (SELECT FROM h WHERE h.id = a.k AND owner = 1 OFFSET 0);
+
+-- as distincter
+-- deny two equal records fail to compare, and so tell of a duplicate
+SELECT DISTINCT ROW('1'::json, k) FROM t WHERE k = 1;
+
+-- as joiner
+-- deny the planner folds the aggregate out of a HAVING, and moves the rest into WHERE
+SELECT name FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY name HAVING name::int > 0 OR (false AND count(*) > 0);
+-- deny or takes what its arms share out of an OR
+SELECT name FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY name
+HAVING (name::int > 0 AND count(*) > 0) OR (name::int > 0 AND count(*) > 1);
+-- deny or folds it out of an output that is tested above
+SELECT * FROM (SELECT (CASE WHEN true THEN name ELSE max(name) END)::int AS n
+               FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY name) q WHERE n > 0;
+-- allow a comparison with an aggregate stays in HAVING
+SELECT name FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY name
+HAVING name::int > count(*) AND coalesce(sum(x), 0) * 2 > 1;
+-- deny a correlation that folds away lets the subquery run before there is a row
+SELECT (SELECT name::int FROM t WHERE id = 2 AND (true OR h.id = 1)) FROM h WHERE secret = 2 AND owner = 1;
+-- deny as does one with a function that folds to a constant
+SELECT (SELECT name::int FROM t WHERE id = two) FROM h, abs(2) two WHERE secret = two AND owner = 1;
+-- allow one with a column stays
+SELECT (SELECT name::int FROM t WHERE id = h.secret) FROM h WHERE owner = 1;
+-- deny a sort key that loses its volatile call may be computed before the join
+SELECT t.id FROM t JOIN h ON h.secret = t.id WHERE owner = 1 ORDER BY CASE WHEN true THEN name::int ELSE random() END;
+-- deny or that loses its window
+SELECT t.id FROM t JOIN h ON h.secret = t.id WHERE owner = 1 ORDER BY CASE WHEN true THEN name::int ELSE rank() OVER () END;
+-- allow one that keeps it is computed last
+SELECT t.id FROM t JOIN h ON h.secret = t.id WHERE owner = 1 ORDER BY random() * x;
+
+-- as ranker
+-- deny the server evaluates a window that nothing uses
+SELECT id FROM t WINDOW w AS (ORDER BY name::int);
+-- deny beside the view's whole text too
+SELECT id, rank() OVER (ORDER BY x, name) FROM t WINDOW w AS (ORDER BY name::int);
+-- deny a view with an unset parameter grants none of its columns
+SELECT id, secret FROM h;
+-- allow a column of one view still merges for another
+SELECT s.id, count(*) FROM (SELECT id FROM t) s JOIN b ON b.k = s.id GROUP BY s.id;
+-- allow a view with a full join, as it is written
+SELECT y.id FROM (SELECT * FROM pay) y FULL JOIN c ON c.k = y.id WHERE y.k = 1 AND c.k > 1;
+
+-- as ann
+-- allow the WHERE keeps an upsert to the subject's own row
+INSERT INTO profile VALUES ('ann', 'x') ON CONFLICT (login) DO UPDATE SET bio = 'x' WHERE profile.login = 'ann';
+-- deny a second index on the key folds case, so the row that is met may be ANN's
+INSERT INTO profile VALUES ('ann', 'x') ON CONFLICT (login) DO UPDATE SET bio = 'x';

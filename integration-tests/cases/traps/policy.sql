@@ -40,3 +40,28 @@ CREATE AUTHORIZATION VIEW parented AS SELECT e.k FROM e JOIN a USING (k);
 CREATE USER deleter;
 GRANT SELECT ON paired, parented TO deleter;
 GRANT DELETE ON b, e TO deleter;
+
+CREATE AUTHORIZATION VIEW sums AS SELECT k, sum(x) FROM pay GROUP BY k;
+CREATE USER summer;
+GRANT SELECT ON sums TO summer;
+
+CREATE AUTHORIZATION VIEW large_sums AS SELECT k, sum(x) FROM pay GROUP BY k HAVING count(*) >= 5;
+CREATE AUTHORIZATION VIEW large_codes AS SELECT k, max(name)::int AS code FROM t GROUP BY k HAVING count(*) >= 5;
+CREATE USER statistician;
+GRANT SELECT ON large_sums, large_codes TO statistician;
+
+CREATE AUTHORIZATION VIEW shared_t AS SELECT t.* FROM t JOIN h ON h.secret = t.id WHERE h.owner = 1;
+CREATE USER joiner;
+GRANT SELECT ON shared_t, own_h, b TO joiner;
+
+CREATE AUTHORIZATION VIEW ranks AS SELECT id, rank() OVER (ORDER BY x, name) FROM t;
+CREATE AUTHORIZATION VIEW marked AS SELECT id, secret, owner = $me AS own, rank() OVER (ORDER BY id) FROM h;
+CREATE AUTHORIZATION VIEW tallies AS SELECT t.id, count(*) FROM t JOIN b ON b.k = t.id GROUP BY t.id;
+CREATE AUTHORIZATION VIEW narrowed AS
+  SELECT y.id FROM (SELECT * FROM pay) y FULL JOIN c ON c.k = y.id WHERE y.k = 1 AND c.k > 1;
+CREATE USER ranker;
+GRANT SELECT ON ranks, marked, tallies, narrowed TO ranker;
+
+CREATE USER ann WITH (login = 'ann');
+GRANT SELECT ON profile TO ann;
+AUTHORIZE INSERT, UPDATE ON profile WHERE login = $login TO ann;

@@ -7,3 +7,6 @@ CREATE TABLE c (k int);
 CREATE TABLE e (k int);
 CREATE TABLE p (k int);
 CREATE TABLE q (k int);
+CREATE TABLE pay (id int PRIMARY KEY, k int NOT NULL, x int NOT NULL);
+CREATE TABLE profile (login text PRIMARY KEY, bio text);
+CREATE UNIQUE INDEX ON profile (login COLLATE folded);

@@ -54,3 +54,49 @@ UPDATE sale SET region = 2 WHERE id = 1;
 BEGIN; LOCK sale;
 -- deny restarting a sequence needs more than deleting
 TRUNCATE counter RESTART IDENTITY;
+
+-- as reader
+-- deny a plain condition passes a barrier, and there computes the column on hidden rows
+SELECT * FROM fenced WHERE n = 1;
+-- allow the column itself is computed on the view's rows
+SELECT * FROM fenced WHERE id = 1 ORDER BY n;
+-- allow and the statement's own cast stays outside
+SELECT id FROM fenced WHERE body::int > 0;
+-- allow a stored column, through a subquery and a WITH query; and one that is computed from whole groups
+SELECT id FROM nested WHERE id = 1 AND next > 1;
+-- deny a computed one, the same way
+SELECT id FROM nested WHERE n = 1;
+-- deny or one from whole groups, if HAVING hides some
+SELECT * FROM crowded WHERE n = 1;
+-- deny a hidden row can lead a join to the row on which a view's column fails
+SELECT 1 FROM note JOIN numbered v ON v.id = k WHERE v.n = 1 AND tenant IN (SELECT id FROM counter);
+-- deny through another view too
+SELECT 1 FROM note JOIN renumbered v ON v.id = k WHERE v.n = 1 AND tenant IN (SELECT id FROM counter);
+-- allow its stored columns cannot fail
+SELECT v.n FROM note JOIN renumbered v ON v.id = k WHERE v.id > 1 AND tenant IN (SELECT id FROM counter);
+
+-- as editor
+-- deny a rewrite rule fires through a view
+INSERT INTO over_ruled VALUES (1);
+-- deny the plan of a write that reads no column counts hidden rows
+EXPLAIN ANALYZE UPDATE seventh SET body = '1';
+-- deny so does a sequence in its condition
+UPDATE seventh SET body = '1' WHERE nextval('tally') IS NULL;
+-- allow without either, it tells only the view's count
+UPDATE seventh SET body = '1';
+-- deny a NULL that cannot be stored tells whether the table has a row
+UPDATE note SET tenant = c.id FROM (SELECT max(id) AS id FROM counter) c WHERE c.id IS NULL;
+-- deny a generated column of a row that has left the view
+UPDATE unguessed SET guess = 0 WHERE id = 1 RETURNING miss;
+-- deny a partition's own key cascades on a move, beside a key to the whole table
+UPDATE part SET id = 11 WHERE id = 1;
+-- deny a partition's key that only shares a name with its table's
+DELETE FROM team WHERE id = 7;
+-- deny a child generates the column that the rule tests
+UPDATE entry SET code = 800 WHERE tenant = 7;
+-- deny an identity column under a view would ignore the value
+INSERT INTO tickets OVERRIDING USER VALUE VALUES (7, 'a');
+-- allow without that, the value is stored
+INSERT INTO tickets VALUES (7, 'a');
+-- deny a second index on the key takes -7 for 7
+INSERT INTO signed VALUES (7, 'x') ON CONFLICT (tenant) DO UPDATE SET body = 'x';

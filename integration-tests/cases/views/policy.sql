@@ -16,3 +16,17 @@ CREATE USER planner;
 GRANT SELECT ON distinct_owners TO planner;
 GRANT SELECT (id), UPDATE (region) ON sale TO planner;
 GRANT DELETE ON counter TO planner;
+
+CREATE AUTHORIZATION VIEW linked_notes AS SELECT * FROM note WHERE tenant IN (SELECT id FROM counter);
+CREATE USER reader;
+GRANT SELECT ON fenced, nested, crowded, code, numbered, renumbered, counter, linked_notes TO reader;
+
+CREATE USER editor;
+GRANT ALL ON seventh, tally, ruled, over_ruled, unguessed, part, team TO editor;
+GRANT SELECT ON counter, code, entry, signed, own_notes TO editor;
+AUTHORIZE UPDATE, DELETE ON note WHERE tenant = 7 TO editor;
+AUTHORIZE INSERT ON tickets WHERE tenant = 7 TO editor;
+AUTHORIZE DELETE ON game WHERE home = 7 TO editor;
+AUTHORIZE DELETE ON any_game WHERE home = 7 TO editor;
+AUTHORIZE INSERT, UPDATE ON entry WHERE tenant = 7 TO editor;
+AUTHORIZE INSERT, UPDATE ON signed WHERE tenant = 7 TO editor;

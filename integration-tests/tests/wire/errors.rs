@@ -32,6 +32,28 @@ fn an_error_quotes_no_hidden_column() {
 }
 
 #[test]
+fn an_error_in_a_recomputed_expression_quotes_no_hidden_column() {
+    let schema = "CREATE TABLE generated (a text, pin text, n int GENERATED ALWAYS AS ((a || pin)::int) STORED);
+        CREATE TABLE indexed (a text, pin text); CREATE INDEX ON indexed (((a || pin)::int));
+        CREATE TABLE checked (a text, pin text, CHECK ((a || pin)::int > 0));
+        CREATE TABLE open (a text, n int);
+        INSERT INTO generated VALUES ('1', '77777'); INSERT INTO indexed VALUES ('1', '77777');
+        INSERT INTO checked VALUES ('1', '77777'); INSERT INTO open VALUES ('seen', 1);";
+    let policy = "CREATE USER app; GRANT SELECT (a), UPDATE (a) ON generated, indexed, checked TO app;
+        GRANT ALL ON open TO app;";
+    let proxy = Proxy::start(schema, policy, &["app"]);
+    let mut wire = open(&proxy, "app");
+    for table in ["generated", "indexed", "checked"] {
+        for (value, code) in [("x", "22P02"), ("99999999", "22003")] {
+            let error = wire.failure(&format!("UPDATE {table} SET a = '{value}'"));
+            assert_eq!(error.field('C').unwrap(), code);
+            assert!(!error.body.escape_ascii().to_string().contains("77777"), "{}", error.body.escape_ascii());
+        }
+    }
+    assert!(wire.failure("UPDATE open SET n = a::int").field('M').unwrap().contains("seen"));
+}
+
+#[test]
 fn a_deferred_error_quotes_no_hidden_column() {
     let deferred = "DROP TRIGGER log ON logged;
         CREATE CONSTRAINT TRIGGER log AFTER UPDATE ON logged INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION log();";

@@ -158,7 +158,9 @@ impl Compiler<'_> {
             true => (Vec::new(), Some("its size, or a parameter's type")),
             false => view::forms(&name, &plan, &mut lowerer),
         };
-        let plain = lost.is_none() && plan.risk.is_none() && forms.iter().all(|form| form.counts);
+        let mut has_full_join = false;
+        plan.each_select(&mut |select| select.block.each_block(&mut |block| has_full_join |= block.has_full_join()));
+        let plain = lost.is_none() && !has_full_join && plan.risk.is_none() && forms.iter().all(|form| form.counts);
         let has_access_pattern = !lowerer.access.is_empty();
         // A set-returning function in one column repeats the others.
         let separable = !lowerer.failed && plan.select().is_some_and(|select| !select.drops_rows);

@@ -80,7 +80,7 @@ impl Columns {
     /// `frame` is the query's.
     pub(crate) fn include(&self, query: &Query, frame: &Wording, catalog: &Catalog, oracle: &Oracle<'_>) -> bool {
         let is_ours = |output| {
-            let theirs = narrowed(query, Some(output), catalog);
+            let theirs = oracle.spend(64).then(|| narrowed(query, Some(output), catalog)).flatten();
             theirs.is_some_and(|theirs| self.each.iter().any(|ours| ours.is(&theirs, oracle)))
         };
         self.frame.is(frame, oracle) && outputs(query).is_some_and(|outputs| outputs.iter().all(is_ours))

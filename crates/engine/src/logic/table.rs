@@ -27,6 +27,8 @@ pub(crate) struct Field {
     pub(crate) sort: Option<Sort>,
     pub(crate) not_null: bool,
     pub(crate) integer: bool,
+    /// The server computes it from the row's other columns, in this table or in one below it.
+    pub(crate) generated: bool,
     /// Equal values of it cannot be told apart.
     pub(crate) exact: bool,
     /// An equal value of another column can be told from it, by a scale, a length or a collation.
@@ -45,7 +47,21 @@ pub(crate) struct Tables(HashMap<RelationId, Arc<Table>>);
 
 impl Tables {
     pub(crate) fn new(catalog: &Catalog) -> Self {
-        Self(catalog.relations().map(|relation| (relation.id, Arc::new(Table::new(relation, catalog)))).collect())
+        let mut tables: HashMap<_, _> =
+            catalog.relations().map(|relation| (relation.id, Table::new(relation, catalog))).collect();
+        for relation in catalog.relations().filter(|relation| !relation.parents.is_empty()) {
+            for column in relation.columns.iter().filter(|column| column.generated) {
+                let mut above = relation.parents.clone();
+                while let Some(parent) = above.pop().and_then(|id| catalog.relation(id)) {
+                    let (table, index) = (tables.get_mut(&parent.id), parent.column_named(&column.name));
+                    let field = table.zip(index).and_then(|(table, index)| table.fields.get_mut(index));
+                    if field.is_some_and(|field| !std::mem::replace(&mut field.generated, true)) {
+                        above.extend(&parent.parents);
+                    }
+                }
+            }
+        }
+        Self(tables.into_iter().map(|(id, table)| (id, Arc::new(table))).collect())
     }
 
     pub(crate) fn get(&self, id: RelationId) -> Option<&Arc<Table>> {
@@ -92,6 +108,7 @@ impl Field {
             sort,
             not_null: column.not_null,
             integer: is_integer(column.ty, catalog),
+            generated: column.generated,
             exact,
             stored_as,
         }

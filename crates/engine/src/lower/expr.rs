@@ -21,6 +21,29 @@ impl<'a> Lowerer<'a> {
         if !self.oracle.spend(1) {
             return self.fail();
         }
+        let cell = self.evaluated(expr);
+        if is_record(expr) && !self.is_plain_row(expr) { self.incomparable(expr.span, vec![cell.value]) } else { cell }
+    }
+
+    /// The server finds out whether records of no named type can be compared only when it sorts or groups some.
+    pub(super) fn incomparable(&mut self, span: Span, arguments: Vec<Term>) -> Cell {
+        let name = "comparing records".into();
+        let symbol = Symbol { name, unique: true, risky: true, incomparable: true, span, ..Symbol::default() };
+        Cell::new(Term::apply(self.note(symbol), arguments), None, false)
+    }
+
+    fn is_plain_row(&self, expr: &Expr) -> bool {
+        // An expression's collation may be left undecided by those of its operands.
+        let is_plain = |field: &Expr| match self.sort(field.ty) {
+            Some(Sort::Text | Sort::PaddedText) => {
+                matches!(field.kind, ExprKind::Column { source, .. } if matches!(self.scope.sources.get(&source), Some(Columns::Table(_))))
+            }
+            sort => sort.is_some(),
+        };
+        matches!(&expr.kind, ExprKind::Call(call) if call.callee.name == "ROW" && call.arguments.iter().all(is_plain))
+    }
+
+    fn evaluated(&mut self, expr: &'a Expr) -> Cell {
         match &expr.kind {
             ExprKind::Column { source, column } => {
                 let cell = self.column(*source, *column, expr.ty);
@@ -277,7 +300,7 @@ impl<'a> Lowerer<'a> {
         let sums = matches!(role, Role::Aggregate { kind: AggregateKind::Sum | AggregateKind::Avg, .. });
         let sort = self.sort(expr.ty);
         let safe = folded || (sums && arguments.iter().all(is_bounded));
-        let symbol = Symbol {
+        let mut symbol = Symbol {
             role,
             name: callee.name.clone(),
             template: callee.template.clone(),
@@ -285,12 +308,15 @@ impl<'a> Lowerer<'a> {
             types,
             volatile,
             strict: callee.strict,
+            incomparable: false,
             coalesces: callee.template.first().is_some_and(|head| head == "COALESCE(")
                 && callee.name == "COALESCE"
                 && arguments.iter().all(|cell| cell.value.is(&cell.class) && cell.sort.is_some() && cell.sort == sort),
             risky: !safe && self.is_risky(call),
             span: expr.span,
         };
+        // One query's `count(*)` is not another's.
+        symbol.unique |= self.displaced && symbol.spans_rows();
         let plain = arguments.iter().all(|argument| argument.sort.is_some())
             && !callee.template.iter().any(|piece| piece.to_ascii_uppercase().contains("COLLATE"));
         // `name` and domains have collations of their own.
@@ -335,6 +361,10 @@ impl<'a> Lowerer<'a> {
             _ => false,
         }
     }
+}
+
+pub(super) fn is_record(expr: &Expr) -> bool {
+    matches!(expr.ty, Some(TypeId::RECORD | TypeId::RECORD_ARRAY))
 }
 
 /// Some function of these terms.

@@ -78,7 +78,11 @@ impl<'a> Lowerer<'a> {
             SourceKind::Cte(id) => self.add_cte(*id, source.id, merge, block),
             SourceKind::Functions { calls, columns, ordinality } => {
                 let needed = calls.iter().map(|call| self.term(call)).collect();
+                let first = self.next_var;
                 self.add_unknown(needed, source.id, mark, columns + usize::from(*ordinality), block);
+                if !calls.iter().any(|call| matches!(&call.kind, ExprKind::Call(call) if call.callee.returns_set)) {
+                    self.foldable.extend((first..self.next_var).map(Var));
+                }
                 self.describe_unnest(calls, source.id, block);
             }
             SourceKind::NamedView { view, aliased: _ } => self.add_named_view(*view, source.id, merge, block),
@@ -152,7 +156,7 @@ impl<'a> Lowerer<'a> {
                 let mut plan = self.query(query);
                 self.scope.open.pop();
                 // No condition can be handed down into a recursion, nor can a caller's disregard for counts.
-                plan.limit = Limit::Other;
+                (plan.limit, plan.fence) = (Limit::Other, true);
                 self.add_derived(plan, source, width(query), block);
             }
             CteBody::Query(query) => {
@@ -168,7 +172,8 @@ impl<'a> Lowerer<'a> {
         };
         let mut plan = self.apart(|lowerer| lowerer.query(&view.query));
         if let Some(reader) = self.reader {
-            plan.granted = Some(Granted { name: view.name.as_str().into(), fenced: reader.fences_views() });
+            plan.granted =
+                Some(Granted { name: view.name.as_str().into(), fenced: reader.fences_views(), merges: false });
         }
         self.add_query(plan, source, mark, Merge { named: false, ..merge }, block);
     }
@@ -193,6 +198,15 @@ impl<'a> Lowerer<'a> {
         });
         let first = self.vars(columns.len());
         let vars = first.0..self.next_var;
+        plan.each_select(&mut |select| {
+            let is_pulled_up = !plan.fence && select.grouping.is_none() && !select.distinct && !select.reshaped;
+            for (var, output) in vars.clone().map(Var).zip(&select.outputs).filter(|_| is_pulled_up) {
+                let is_column = |own: Var| select.block.owns(own) && !self.foldable.contains(&own);
+                if !output.value.as_var().is_some_and(is_column) {
+                    self.foldable.insert(var);
+                }
+            }
+        });
         let cells = vars.clone().zip(columns).map(|(var, (sort, exact))| Cell::new(Term::Var(Var(var)), sort, exact));
         let cells: Vec<Cell> = cells.collect();
         self.scope.sources.insert(source, Columns::Cells(cells.as_slice().into()));
@@ -263,7 +277,7 @@ fn can_merge(plan: &Plan, mark: Mark, merge: Merge) -> bool {
     let turns_null =
         |output: &Cell| output.value.as_var().is_some_and(|var| var.0 >= mark.var && select.block.owns(var));
     plan.limit == Limit::None
-        && plan.granted.is_none()
+        && plan.granted.as_ref().is_none_or(|view| view.merges)
         && plan.aside.is_empty()
         && select.grouping.is_none()
         && !select.reshaped

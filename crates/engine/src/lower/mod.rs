@@ -6,9 +6,11 @@
 //! - `cond`: expressions as conditions.
 //! - `subquery`: subqueries within expressions.
 //! - `simplify`: outer joins that need not be.
+//! - `folding`: what the planner cannot fold away.
 
 mod cond;
 mod expr;
+mod folding;
 mod from;
 mod plan;
 mod query;
@@ -18,7 +20,7 @@ mod subquery;
 use std::sync::Arc;
 
 pub(crate) use cond::conjuncts_of;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 pub(crate) use from::width;
 use pgverdict_catalog::Catalog;
 use pgverdict_policy::DatabasePolicy;
@@ -44,8 +46,8 @@ pub(crate) trait Reader {
     fn treatment(&self, source: SourceId) -> Treatment;
     /// Whether reading the column computes something that can fail.
     fn may_fail(&self, source: SourceId, column: usize) -> bool;
-    /// The name of a granted view that is this very query, or has more columns and is otherwise the same.
-    fn view_written_as(&self, query: &Query) -> Option<Arc<str>>;
+    /// A granted view that is this very query, or has more columns and is otherwise the same.
+    fn view_written_as(&self, query: &Query) -> Option<Granted>;
     /// Whether views that the statement names reach the server behind a barrier.
     fn fences_views(&self) -> bool;
 }
@@ -66,6 +68,10 @@ pub(crate) struct Lowerer<'a> {
     read: Vec<Var>,
     risks: Vec<Arc<Symbol>>,
     volatile_calls: usize,
+    /// The columns of subqueries and functions that the planner may replace by constants.
+    foldable: HashSet<Var>,
+    /// What is being lowered will stand in a subquery's block, though its aggregates and sets belong outside.
+    displaced: bool,
     /// The variable of each `$$n`.
     pub(crate) access: Vec<(u32, Var)>,
     /// The session parameters that were used.
@@ -130,6 +136,8 @@ impl<'a> Lowerer<'a> {
             read: Vec::new(),
             risks: Vec::new(),
             volatile_calls: 0,
+            foldable: HashSet::default(),
+            displaced: false,
             access: Vec::new(),
             parameters: Vec::new(),
             locks: Vec::new(),

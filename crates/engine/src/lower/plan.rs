@@ -11,6 +11,8 @@ use crate::logic::{Atom, Cell, Cond, Pattern, Symbol, Term, Var};
 pub(crate) struct Plan {
     pub(crate) body: Body,
     pub(crate) limit: Limit,
+    /// The server moves no outer condition into it.
+    pub(crate) fence: bool,
     /// What it evaluates apart from its rows: LIMIT, OFFSET, and the order of a set operation.
     pub(crate) aside: Vec<Term>,
     /// The view that it is, or some of whose columns it is, word for word.
@@ -26,6 +28,8 @@ pub(crate) struct Granted {
     pub(crate) name: Arc<str>,
     /// The server gets it behind a barrier, which no outer condition passes.
     pub(crate) fenced: bool,
+    /// It is only some of the view's columns. Merged into a block, such a query may be of use to other views too.
+    pub(crate) merges: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -131,14 +135,14 @@ pub(crate) struct Subquery {
     pub(crate) plan: Plan,
     /// EXISTS, IN, ANY or ALL: counts do not matter, and the server may turn it into a join.
     pub(crate) quantified: bool,
-    /// It reads a row of the query in which it stands, so it cannot run before there is one.
+    /// It surely reads a row of the query in which it stands, so it cannot run before there is one.
     pub(crate) correlated: bool,
 }
 
 impl Plan {
     pub(crate) fn of(select: Select) -> Self {
         let body = Body::Select(Box::new(select));
-        Self { body, limit: Limit::None, aside: Vec::new(), granted: None, free: Vec::new(), risk: None }
+        Self { body, limit: Limit::None, fence: false, aside: Vec::new(), granted: None, free: Vec::new(), risk: None }
     }
 
     pub(crate) fn select(&self) -> Option<&Select> {
@@ -259,6 +263,10 @@ impl Block {
                 optional.block.each_block(each);
             }
         }
+    }
+
+    pub(crate) fn has_full_join(&self) -> bool {
+        self.parts.iter().any(|part| matches!(part, Part::Optional(Optional { full: Some(_), .. })))
     }
 
     pub(crate) fn derived(&self) -> impl Iterator<Item = &Derived> {

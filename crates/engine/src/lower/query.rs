@@ -4,7 +4,8 @@ use pgverdict_catalog::TypeId;
 use pgverdict_sql::tree::{self, AggregateKind, Comparison, Distinct, Expr, ExprKind, Query, SetOperator};
 
 use super::conjuncts_of;
-use super::{Block, Body, Columns, Counts, Granted, Grouping, Limit, Lowerer, Plan, Select};
+use super::expr::is_record;
+use super::{Block, Body, Columns, Counts, Grouping, Limit, Lowerer, Plan, Select};
 use crate::guard::Test;
 use crate::logic::{Cell, Cond, Role, Symbol, Term};
 
@@ -32,6 +33,10 @@ impl<'a> Lowerer<'a> {
                     .map_or_else(|arms| Body::Combined { op: SetOperator::Union, all: true, arms }, |[row]| row.body)
             }
             tree::Body::SetOperation { op, all, arms } => {
+                // Rows that compare well within each arm may have fields of other types in the next.
+                if let Some(record) = record_output(query).filter(|_| !all || *op != SetOperator::Union) {
+                    self.incomparable(record.span, Vec::new());
+                }
                 let sorted = sorted || !all || *op != SetOperator::Union || !query.order_by.is_empty();
                 Body::Combined {
                     op: *op,
@@ -46,10 +51,12 @@ impl<'a> Lowerer<'a> {
             aside.extend(query.order_by.iter().map(|key| self.term(&key.expr)));
         }
         let limit = self.limit(query, &mut aside);
-        let name = self.reader.and_then(|reader| reader.view_written_as(query));
-        let granted = name.map(|name| Granted { name, fenced: false });
+        let granted = self.reader.and_then(|reader| reader.view_written_as(query));
         (self.room, self.level) = (self.room + 1, outer_level);
-        self.finish(Plan { body, limit, aside, granted, free: Vec::new(), risk: None }, mark)
+        self.finish(
+            Plan { body, limit, fence: limit != Limit::None, aside, granted, free: Vec::new(), risk: None },
+            mark,
+        )
     }
 
     fn limit(&mut self, query: &'a Query, aside: &mut Vec<Term>) -> Limit {
@@ -135,7 +142,7 @@ impl<'a> Lowerer<'a> {
         let mut sort_keys: Vec<Term> = Vec::new();
         let sorted_outputs = outputs.iter().filter(|_| sorted || distinct);
         for cell in keys.iter().chain(&order).chain(distinct_on.iter().flatten()).chain(sorted_outputs) {
-            sort_keys.extend((!cell.value.spans_rows()).then(|| cell.value.clone()));
+            sort_keys.extend((grouping.is_none() || !cell.value.spans_rows()).then(|| cell.value.clone()));
         }
         needed.iter().for_each(|term| add_sorted_arguments(term, &mut sort_keys));
 
@@ -180,6 +187,7 @@ impl<'a> Lowerer<'a> {
             }
             let movable = conds.iter().filter(|cond| !is_grouped(cond)).flat_map(Cond::terms);
             block.filters.extend(movable.filter(|term| term.risk().is_some()));
+            conds.iter().filter(is_grouped).for_each(|cond| cond.add_loose_risks(&mut block.filters));
             having.extend(conds);
         }
         Grouping { keys, sets: grouping.sets.is_some(), having }
@@ -202,10 +210,19 @@ fn names(item: &tree::FromItem, source: tree::SourceId) -> bool {
     }
 }
 
-/// Whether it is an aggregate whose result changes when a row is repeated.
+fn record_output(query: &Query) -> Option<&Expr> {
+    match &query.body {
+        tree::Body::Select(select) => select.outputs.iter().map(|output| &output.expr).find(|expr| is_record(expr)),
+        tree::Body::Values(rows) => rows.iter().flatten().find(|expr| is_record(expr)),
+        tree::Body::SetOperation { arms, .. } => arms.iter().find_map(record_output),
+    }
+}
+
+/// Whether repeating a row can change its result, or make it fail.
 fn counts_rows(symbol: &Symbol) -> bool {
     use AggregateKind::{BoolAnd, BoolOr, Max, Min};
-    matches!(symbol.role, Role::Aggregate { kind, distinct: false } if !matches!(kind, Min | Max | BoolAnd | BoolOr))
+    symbol.incomparable
+        || matches!(symbol.role, Role::Aggregate { kind, distinct: false } if !matches!(kind, Min | Max | BoolAnd | BoolOr))
 }
 
 /// The server may sort by what a window or an ordered or DISTINCT aggregate reads.

@@ -12,7 +12,7 @@ use pgverdict_sql::walk::ignores_stars;
 use super::cond::Wanted;
 use super::from::Merge;
 use super::{Block, Lowerer, Mark, Part, Plan, Select, Subquery};
-use crate::logic::{Cell, Cond, Pattern, Role, Symbol, Term};
+use crate::logic::{Cell, Cond, Pattern, Role, Symbol, Term, Var};
 
 /// Whether a subquery has a row.
 pub(super) struct Existence {
@@ -38,6 +38,8 @@ impl<'a> Lowerer<'a> {
     pub(super) fn exists(&mut self, query: &'a Query) -> Existence {
         let mark = self.mark();
         let plan = self.query_with(query, ignores_stars(query), false);
+        // The planner drops the LIMIT of an EXISTS, unless there is an OFFSET.
+        let plan = Plan { fence: plan.fence && query.offset.is_some(), ..plan };
         self.existence(plan, mark, Vec::new())
     }
 
@@ -73,7 +75,9 @@ impl<'a> Lowerer<'a> {
         let rows = self.query(query);
         let merge = Merge { distinct: is_plain(&quantified.test), nullable: false, named: true };
         self.add_query(rows, quantified.row, mark, merge, &mut block);
+        let displaced = std::mem::replace(&mut self.displaced, true);
         let test = self.cond(&quantified.test, wanted);
+        self.displaced = displaced;
         // An aggregate, a window or a set in the left operand belongs to the outer query, which must see it.
         let outer_results =
             test.terms().into_iter().filter(Term::spans_rows).flat_map(|term| term.row_spanning_parts()).collect();
@@ -97,7 +101,9 @@ impl<'a> Lowerer<'a> {
 
     /// `more` is what else the call stands on, besides the outer variables.
     fn subquery(&mut self, plan: Plan, quantified: bool, mark: Mark, more: Vec<Term>) -> Term {
-        let subquery = Subquery { correlated: plan.free.iter().any(|var| var.0 >= self.level), plan, quantified };
+        let is_outer = |var: Var| (self.level..mark.var).contains(&var.0) && !self.foldable.contains(&var);
+        let correlated = plan.free.iter().copied().any(is_outer) && plan.surely_reads(&is_outer);
+        let subquery = Subquery { correlated, plan, quantified };
         let risk = self.risks.get(mark.risks).cloned();
         let arguments = subquery.plan.free.iter().map(|&var| Term::Var(var)).chain(more).collect();
         let symbol = Symbol {

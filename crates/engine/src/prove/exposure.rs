@@ -57,7 +57,10 @@ impl Prover<'_> {
             proof.and(self.subqueries(&select.needed, &nothing)?);
             Ok(proof)
         };
-        Some(attempt().map_err(|failure| blame(failure, risk)))
+        let before = self.beneath_exposure.replace(true);
+        let attempt = attempt();
+        self.beneath_exposure.set(before);
+        Some(attempt.map_err(|failure| blame(failure, risk)))
     }
 
     fn unconditionally(&self, atom: &Atom, read: &[Var], counts: bool) -> Attempt {
@@ -76,7 +79,7 @@ impl Prover<'_> {
             let own = |var: &Var| atom.column(*var).is_some();
             let needed: Vec<Term> = key.vars().into_iter().filter(own).map(Term::Var).collect();
             // A granted view may have joins of its own.
-            let unsafe_view = self.usage.hides_rows_unsafely(atom.source);
+            let unsafe_view = self.usage.merges_hidden_rows(atom.source);
             if needed.is_empty() || !(has_joins(select) || unsafe_view) {
                 return Ok(super::Proof::default());
             }
@@ -102,7 +105,7 @@ fn blame(failure: Failure, risk: Option<&Arc<Symbol>>) -> Failure {
 
 /// The server computes a volatile key only on the rows that it sorts in the end.
 fn risky_keys(select: &Select) -> impl Iterator<Item = &Term> {
-    select.sorted.iter().filter(|key| key.risk().is_some() && key.find_symbol(&|symbol| symbol.volatile).is_none())
+    select.sorted.iter().filter(|key| key.has_loose_risk())
 }
 
 /// Whether an output that can fail, and is computed row by row, may be taken into the query's scans. One that a
@@ -111,7 +114,7 @@ fn has_movable_risk(plan: &Plan, is_tested: &dyn Fn(usize) -> bool, merged: bool
     let mut found = false;
     plan.each_select(&mut |select| {
         let moves = |column: usize| is_tested(column) || (merged && has_joins(select));
-        let risky = |term: &Term| term.risk().is_some() && !term.spans_rows();
+        let risky = |term: &Term| (term.risk().is_some() && !term.spans_rows()) || term.has_loose_risk();
         let below =
             |block: &&Block| block.derived().any(|derived| has_movable_risk(&derived.plan, &|_| merged, merged));
         found |= select.outputs.iter().enumerate().any(|(column, output)| moves(column) && risky(&output.value))

@@ -46,6 +46,8 @@ pub(crate) struct Prover<'a> {
     pub(crate) usage: &'a Usage<'a>,
     pub(crate) mode: Mode,
     probing: Cell<bool>,
+    /// What is being proven lies within an exposed block, whose conditions may test its outputs.
+    beneath_exposure: Cell<bool>,
     dividing: Cell<bool>,
     views: RefCell<HashMap<RelationId, Rc<[Arc<View>]>>>,
 }
@@ -102,8 +104,8 @@ impl<'a> Prover<'a> {
         usage: &'a Usage<'a>,
         mode: Mode,
     ) -> Self {
-        let (probing, dividing, views) = Default::default();
-        Self { grants, rights, oracle, usage, mode, probing, dividing, views }
+        let (probing, beneath_exposure, dividing, views) = Default::default();
+        Self { grants, rights, oracle, usage, mode, probing, beneath_exposure, dividing, views }
     }
 
     /// Proves without a probe if it can. If it needs one, it also tells what failed without.

@@ -28,13 +28,14 @@ impl Prover<'_> {
 
     pub(super) fn plan(&self, plan: &Plan, context: &Context, demand: Demand<'_>) -> Attempt {
         let unrestricted = self.mode.unrestricted;
-        let fenced = plan.limit != Limit::None || plan.granted.as_ref().is_some_and(|view| view.fenced);
+        let fenced = plan.fence || plan.granted.as_ref().is_some_and(|view| view.fenced);
         let demand = Demand {
             counts: plan.limit == Limit::Other || (demand.counts && plan.limit == Limit::None),
             outputs: if plan.limit == Limit::None { demand.outputs } else { &[] },
             exposed: unrestricted || (demand.exposed && !fenced),
         };
-        if let Some(view) = plan.granted.as_ref().filter(|_| !demand.exposed) {
+        let is_tested_early = !fenced && self.beneath_exposure.get() && has_risk_beside_having(plan);
+        if let Some(view) = plan.granted.as_ref().filter(|_| !demand.exposed && !is_tested_early) {
             return Ok(self.step(Proof::by(view.name.clone()), |_| format!("this is view {} itself", view.name)));
         }
         let mut proof = self.subqueries(&plan.aside, context)?;
@@ -47,6 +48,7 @@ impl Prover<'_> {
                 let counts = *keeps_duplicates && (demand.counts || *op == SetOperator::Except);
                 let demand = Demand { counts, ..demand };
                 let leaders = match op {
+                    _ if plan.risk.is_some() => 0,
                     SetOperator::Union => 0,
                     SetOperator::Except => 1,
                     SetOperator::Intersect => MOST_LEADERS.min(arms.len()),
@@ -63,7 +65,7 @@ impl Prover<'_> {
     /// the rows that equal one of that leader's matter. The server computes the rest too, so nothing in them may fail.
     fn led_by(&self, arms: &[Plan], leader: usize, context: &Context, demand: Demand<'_>) -> Attempt {
         let select = arms.get(leader).and_then(Plan::select).filter(|select| !select.has_rows_without_input());
-        let select = select.filter(|_| arms.iter().all(|arm| arm.risk.is_none())).ok_or_else(Failure::none)?;
+        let select = select.ok_or_else(Failure::none)?;
         let (mut within, mut outputs) = (context.with_block(&select.block), Vec::new());
         for (column, output) in select.outputs.iter().enumerate() {
             let mut plain = output.sort.is_some();
@@ -131,4 +133,14 @@ impl Prover<'_> {
         let proof = self.plan(plan, context, Demand { counts: !subquery.quantified, ..Demand::default() })?;
         Ok(if proof.steps.is_empty() { proof } else { self.step(proof, |_| "subquery".into()) })
     }
+}
+
+/// Whether an output that can fail could be tested on groups that a HAVING leaves out.
+fn has_risk_beside_having(plan: &Plan) -> bool {
+    let mut found = false;
+    plan.each_select(&mut |select| {
+        let hides_groups = select.grouping.as_ref().is_some_and(|grouping| !grouping.having.is_empty());
+        found |= hides_groups && select.outputs.iter().any(|output| output.value.risk().is_some());
+    });
+    found
 }

@@ -44,7 +44,7 @@ impl<'a> Prover<'a> {
         }
         let mut attempt = Err(Failure::none());
         let block = if views.is_empty() { return attempt } else { block.with_inner_joins() };
-        if !block.parts.is_empty() || select.grouping.as_ref().is_some_and(|grouping| grouping.sets) {
+        if !block.parts.is_empty() || !groups_by_values(select) {
             return attempt;
         }
         let goal = Goal { context: context.clone(), body: block.core.clone(), ..Goal::default() };
@@ -131,7 +131,9 @@ impl<'a> Prover<'a> {
             // The server computes keys, aggregates and HAVING for the groups that the view hides too.
             let keys = select.grouping.iter().flat_map(|grouping| &grouping.keys).map(|key| key.value.clone());
             let aggregates = select.needed.iter().flat_map(aggregates_in);
-            let mut early = keys.chain(aggregates).chain(having.iter().flat_map(Cond::terms));
+            // A condition above joins the HAVING, and may run first.
+            let outputs = select.outputs.iter().filter(|_| self.beneath_exposure.get()).map(|cell| cell.value.clone());
+            let mut early = keys.chain(aggregates).chain(outputs).chain(having.iter().flat_map(Cond::terms));
             let implied = found.exact
                 && !found.summary.total
                 && !select.has_rows_without_input()
@@ -155,6 +157,17 @@ impl<'a> Prover<'a> {
         let how = if found.exact { "are" } else { "roll up from" };
         Ok(self.step(proof, |_| format!("the groups {how} those of {}", found.view.name)))
     }
+}
+
+/// Whether its groups, and what goes into its aggregates, follow from the values of its rows. A volatile call differs
+/// from row to row, and a set-returning key repeats rows.
+fn groups_by_values(select: &Select) -> bool {
+    let Some(grouping) = &select.grouping else { return true };
+    let varies =
+        |term: &Term| term.find_symbol(&|symbol| symbol.volatile || matches!(symbol.role, Role::Set)).is_some();
+    !grouping.sets
+        && !grouping.keys.iter().any(|key| varies(&key.value))
+        && !select.needed.iter().flat_map(aggregates_in).any(|aggregate| varies(&aggregate))
 }
 
 fn aggregates_in(term: &Term) -> Vec<Term> {
@@ -254,7 +267,8 @@ impl<'a> Match<'_, 'a> {
         existence: bool,
     ) -> bool {
         use AggregateKind::{Avg, BoolAnd, BoolOr, Count, Max, Min, Sum};
-        let repeats_matter = !distinct && !matches!(kind, Min | Max | BoolAnd | BoolOr);
+        let repeats_matter = (!distinct && !matches!(kind, Min | Max | BoolAnd | BoolOr))
+            || arguments.iter().any(|argument| argument.find_symbol(&|symbol| symbol.incomparable).is_some());
         if existence
             && arguments.iter().all(|argument| self.is_kept(argument))
             && (!repeats_matter || self.has(Count, None))

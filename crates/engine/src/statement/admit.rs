@@ -4,7 +4,7 @@
 use pgverdict_catalog::{ColumnSet, Function, Relation, RelationKind, qualified_name};
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::{is_public_metadata, is_public_setting};
-use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, Value};
+use pgverdict_sql::tree::{Body, Callee, Comparison, Expr, ExprKind, FromItem, Query, Value, WriteKind};
 use pgverdict_sql::walk;
 use pgverdict_sql::{Bound, Mode, Span, TokenKind, Tokens};
 
@@ -24,7 +24,10 @@ impl<'a> Case<'a> {
                 if public_row { Treatment::Visible } else { self.treatment(occurrence, unrestricted)? };
             match (occurrence.treatment, &occurrence.table.definition) {
                 (Treatment::Expand, Some(definition)) => walk::query(definition, usage),
-                _ if occurrence.is_view() => occurrence.unsafe_view = self.unsafe_columns(occurrence, unrestricted),
+                _ if occurrence.is_view() => {
+                    (occurrence.hidden_rows, occurrence.risky) = self.hazards(occurrence, unrestricted);
+                    usage.may_fail |= occurrence.reads_risky_column();
+                }
                 _ => {}
             }
             next += 1;
@@ -58,20 +61,21 @@ impl<'a> Case<'a> {
             usage.may_fail |= inner.iter().any(|inner| inner.may_fail);
             usage.reads_clock |= inner.iter().any(|inner| inner.reads_clock);
         }
+        for target in &mut usage.occurrences {
+            let picks_rows = matches!(target.written, Some(WriteKind::Update { .. } | WriteKind::Delete { .. }));
+            target.watched = picks_rows && (unrestricted || target.is_exposed_to(usage.may_fail));
+        }
         Ok(())
     }
 
     /// Whether grants without conditions show every column that is read, so that there is nothing to prove.
     pub(super) fn is_granted_outright(&self, usage: &Usage<'_>, unrestricted: bool) -> bool {
-        let is_safe = |risky: &ColumnSet, read: &ColumnSet| {
-            !unrestricted && !usage.may_fail && !read.iter().any(|column| risky.contains(column))
-        };
         usage.named_views.is_empty()
             && usage.occurrences.iter().all(|occurrence| {
                 occurrence.treatment != Treatment::Table
                     || occurrence.is_blind()
                     || (self.is_granted(occurrence)
-                        && occurrence.unsafe_view.as_ref().is_none_or(|risky| is_safe(risky, &occurrence.read))
+                        && !occurrence.is_exposed_to(unrestricted || usage.may_fail)
                         && (occurrence.written.is_none() || self.tells_rows_apart(occurrence.relation)))
             })
     }

@@ -1,40 +1,35 @@
 //! A granted database view is not a table. The server merges a statement into the view's definition, where it can
 //! meet rows that the view leaves out.
 
-use pgverdict_catalog::ColumnSet;
+use pgverdict_catalog::{Column, ColumnSet};
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::is_public_metadata;
 use pgverdict_sql::tree::{Body, Distinct, Expr, ExprKind, FromItem, OnConflict, Query, SourceKind, Write, WriteKind};
 use pgverdict_sql::walk::{self, Visitor};
 
 use super::Case;
-use super::usage::{Occurrence, Usage};
+use super::computed::Computations;
+use super::usage::{HiddenRows, Occurrence, Usage};
 use crate::reason::{Denial, Reason};
 
 impl<'a> Case<'a> {
-    /// `None` if no condition can meet hidden rows inside the view; otherwise its columns that can fail on them.
-    /// With `unrestricted`, the same for all that a plan would tell.
-    pub(super) fn unsafe_columns(&self, view: &Occurrence<'a>, unrestricted: bool) -> Option<ColumnSet> {
-        if view.relation.security_barrier && !unrestricted {
-            return None;
-        }
-        let Some(definition) = &view.table.definition else { return Some(self.grants.all_columns(view.relation.id)) };
+    /// Whether conditions can meet hidden rows inside the view, and which of the columns that are read can fail. With
+    /// `unrestricted`, all that a plan would tell counts as hidden rows.
+    pub(super) fn hazards(&self, view: &Occurrence<'a>, unrestricted: bool) -> (HiddenRows, ColumnSet) {
+        let is_fenced = view.relation.security_barrier && !unrestricted;
+        let hidden = if is_fenced { HiddenRows::BehindBarrier } else { HiddenRows::Reachable };
+        let Some(definition) = &view.table.definition else {
+            return (hidden, self.grants.all_columns(view.relation.id));
+        };
         let inner = self.inside(definition);
         let is_known = !unrestricted || self.rights.may_expand(view.relation.id);
         let has_partitions = inner.occurrences.iter().any(|table| !table.relation.children.is_empty());
         let hides_nothing =
             !self.loses_rows(definition, unrestricted) && !(unrestricted && (has_partitions || inner.may_fail));
-        if is_known && (hides_nothing || self.is_all_granted(&inner, unrestricted)) {
-            return None;
-        }
-        let may_fail = |column: &usize| {
-            output(definition, *column).is_none_or(|expr| {
-                let mut own = Usage::new(self.grants.catalog());
-                walk::expr(expr, &mut own);
-                !has_aggregate(expr) && (own.may_fail || reads_computed(expr, &inner))
-            })
-        };
-        Some((0..view.relation.columns.len()).filter(|column| inner.may_fail && may_fail(column)).collect())
+        let is_open = is_known && (hides_nothing || self.is_all_granted(&inner, unrestricted));
+        let mut computations = Computations::within(definition, self.grants.catalog());
+        let risky = view.read.iter().filter(|&column| computations.may_fail(definition, column));
+        (if is_open { HiddenRows::None } else { hidden }, risky.collect())
     }
 
     /// A conflict can meet any row of the view's table, and a written row need not be one of the view's.
@@ -51,7 +46,9 @@ impl<'a> Case<'a> {
         let is_stored = |expr: &&Expr| match (&expr.kind, definition) {
             (ExprKind::Column { source, column }, Some(definition)) if *source == write.target.id => {
                 output(definition, *column).is_some_and(|own| {
-                    matches!(own.kind, ExprKind::Column { .. }) && !reads_computed(own, &self.inside(definition))
+                    let recomputes = !matches!(write.kind, WriteKind::Insert { .. });
+                    matches!(own.kind, ExprKind::Column { .. })
+                        && !reads_computed(own, &self.inside(definition), recomputes)
                 })
             }
             (ExprKind::Column { source, .. }, None) => *source != write.target.id,
@@ -139,10 +136,6 @@ fn has(expr: &Expr, wanted: &dyn Fn(&ExprKind) -> bool) -> bool {
     found
 }
 
-fn has_aggregate(expr: &Expr) -> bool {
-    has(expr, &|kind| matches!(kind, ExprKind::Aggregate(_) | ExprKind::Window(_)))
-}
-
 /// Gathers references to columns.
 struct Columns<'t>(Vec<&'t Expr>);
 
@@ -152,14 +145,15 @@ impl<'t> Visitor<'t> for Columns<'t> {
     }
 }
 
-/// Whether it reads a column that is not simply stored in a table.
-fn reads_computed(expr: &Expr, usage: &Usage<'_>) -> bool {
+/// Whether it reads a column that is not simply stored in a table. If a write `recomputes` them, generated ones count.
+fn reads_computed(expr: &Expr, usage: &Usage<'_>, recomputes: bool) -> bool {
     let mut columns = Columns(Vec::new());
     walk::expr(expr, &mut columns);
     columns.0.iter().any(|expr| {
         let ExprKind::Column { source, column } = expr.kind else { return false };
         let is_stored = |table: &Occurrence<'_>| {
-            !table.is_view() && table.relation.columns.get(column).is_some_and(|column| !column.computed_on_read)
+            let is_plain = |own: &Column| !(own.computed_on_read || (recomputes && own.generated));
+            !table.is_view() && table.relation.columns.get(column).is_some_and(is_plain)
         };
         !usage.occurrence(source).is_some_and(is_stored)
     })

@@ -1,13 +1,14 @@
 //! From a bound statement to what the cache keeps of its verdict.
 //!
 //! - `usage`: what it touches.
-//! - `admit`, `database_view`: the checks that need no proof.
+//! - `admit`, `database_view`, `computed`: the checks that need no proof.
 //! - `write`, `rights`: what a write reads, and the rights that it needs.
 //! - `session`, `settings`: statements that change the session.
 //! - `substitute`: authorization views that it names.
 //! - `hint`: a failed proof, as a reason and a hint.
 
 mod admit;
+mod computed;
 mod database_view;
 mod hint;
 mod rights;
@@ -18,7 +19,6 @@ mod usage;
 mod write;
 
 use std::cell::LazyCell;
-use std::sync::Arc;
 
 use pgverdict_catalog::RelationId;
 use pgverdict_policy::{Access, Rights};
@@ -30,8 +30,8 @@ pub(crate) use usage::{Mentions, Usage, mentions};
 use self::write::Duty;
 use crate::evidence::Evidence;
 use crate::grants::{Columns, Definition, Grants, Wording};
-use crate::guard::{Inputs, Oracle};
-use crate::lower::{Lowerer, Reader, Treatment};
+use crate::guard::{Inputs, Oracle, Test};
+use crate::lower::{Granted, Lowerer, Reader, Treatment};
 use crate::prove::{Mode, Proof, Prover};
 use crate::reason::{Denial, Reason};
 use crate::{Expansion, Limits, ProofStep};
@@ -58,6 +58,7 @@ pub(crate) struct Outcome {
     pub(crate) doubt: Option<Denial>,
     pub(crate) locks: bool,
     pub(crate) writes: bool,
+    pub(crate) updates_hidden_columns: bool,
     pub(crate) unchecked: bool,
     pub(crate) expansion: Option<Expansion>,
     pub(crate) permissions: Vec<String>,
@@ -109,7 +110,7 @@ impl<'a> Case<'a> {
             });
         }
         if !self.preparing {
-            let (proof, doubt) = self.prove(statement, query, &prover, outright)?;
+            let (proof, doubt) = self.prove(statement, query, &prover, outright, &mut outcome)?;
             outcome.permissions = proof.permissions.iter().map(ToString::to_string).collect();
             outcome.doubt = doubt.map(|doubt| Denial { span: None, ..doubt });
             (outcome.evidence, outcome.steps) = (proof.evidence, proof.steps);
@@ -123,6 +124,7 @@ impl<'a> Case<'a> {
         query: Option<&Query>,
         prover: &Prover<'_>,
         outright: bool,
+        outcome: &mut Outcome,
     ) -> Result<(Proof, Option<Denial>), Denial> {
         let usage = prover.usage;
         let mut proof = if outright { granted(prover) } else { Proof::default() };
@@ -139,6 +141,12 @@ impl<'a> Case<'a> {
             true => return Err(Reason::Unsupported("proving this form of statement".into()).into()),
             false => {}
         }
+        let is_open = |table| {
+            self.rights.has_whole(table, Access::Select)
+                && self.grants.tables.get(table).is_some_and(|table| table.stored)
+        };
+        outcome.updates_hidden_columns = !usage.writes.is_empty()
+            && duties.iter().any(|duty| matches!(duty, &Duty::Write(Access::Update, table, _) if !is_open(table)));
         let decided = prover.decide(|| {
             duties.iter().try_fold(Proof::default(), |mut all, duty| {
                 all.and(duty.discharge(prover, outright)?);
@@ -245,29 +253,31 @@ impl Reader for Subject<'_> {
 
     fn may_fail(&self, source: SourceId, column: usize) -> bool {
         self.usage.occurrence(source).is_some_and(|occurrence| {
-            occurrence.unsafe_view.as_ref().is_some_and(|risky| risky.contains(column))
+            occurrence.risky.contains(column)
                 || occurrence.relation.columns.get(column).is_some_and(|column| column.computed_on_read)
         })
     }
 
-    fn view_written_as(&self, query: &Query) -> Option<Arc<str>> {
+    fn view_written_as(&self, query: &Query) -> Option<Granted> {
         let Case { grants, rights, oracle, .. } = self.case;
         let mut tables = self.usage.occurrences.iter().map(|occurrence| occurrence.relation.id).collect::<Vec<_>>();
         tables.sort_unstable();
         tables.dedup();
         let views = tables.into_iter().flat_map(|table| grants.held(table, rights));
-        let mut views = views.filter(|view| view.wording.is_some()).peekable();
-        views.peek().filter(|_| oracle.spend(64))?;
+        let views: Vec<_> = views.filter(|view| view.wording.is_some()).collect();
+        views.first().filter(|_| oracle.spend(64))?;
+        let mut views = views.into_iter();
         let wording = Wording::of(query, grants.catalog())?;
         let frame = LazyCell::new(|| Columns::frame(query, grants.catalog()));
-        let is_it = |view: &&Definition| {
-            let includes = |theirs: &Columns| {
-                frame.as_ref().is_some_and(|frame| theirs.include(query, frame, grants.catalog(), oracle))
-            };
-            view.wording.as_ref().is_some_and(|theirs| theirs.is(&wording, oracle))
-                || view.columns.as_ref().is_some_and(includes)
+        let granted = |view: &Definition, merges| Granted { name: view.name.clone(), fenced: false, merges };
+        let is_it = |view: &&Definition| view.wording.as_ref().is_some_and(|theirs| theirs.is(&wording, oracle));
+        let includes_it = |view: &&Definition| {
+            let includes = |(theirs, frame): (&Columns, _)| theirs.include(query, frame, grants.catalog(), oracle);
+            view.columns.as_ref().and_then(|theirs| Some((theirs, frame.as_ref()?))).is_some_and(includes)
+                && view.parameters.iter().all(|name| oracle.test(Test::IsSet(name.clone())))
         };
-        views.find(is_it).map(|view| view.name.clone())
+        let whole = views.clone().find(is_it).map(|view| granted(view, false));
+        whole.or_else(|| views.find(includes_it).map(|view| granted(view, true)))
     }
 
     fn fences_views(&self) -> bool {

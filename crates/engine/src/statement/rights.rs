@@ -8,6 +8,7 @@ use pgverdict_policy::{Access, WriteRule};
 use pgverdict_sql::Span;
 use pgverdict_sql::tree::{Assignment, Comparison, Source};
 
+use super::usage::Occurrence;
 use super::write::Duty;
 use crate::grants::Rule;
 use crate::logic::{Atom, Cell, Cond, Pattern, Term, Var};
@@ -58,10 +59,26 @@ impl<'l, 'a> Demands<'l, 'a> {
     }
 
     pub(super) fn is_generated(&self, table: RelationId, column: usize) -> bool {
-        self.relation(table)
-            .ok()
-            .and_then(|relation| relation.columns.get(column))
-            .is_none_or(|column| column.generated)
+        self.prover
+            .grants
+            .tables
+            .get(table)
+            .and_then(|table| table.fields.get(column))
+            .is_none_or(|field| field.generated)
+    }
+
+    /// Whether the server may store another value than the one that is assigned. It does where a column is generated
+    /// only in a partition or a child; and which of a view's columns that is, is not known.
+    pub(super) fn overrides(&self, table: RelationId, column: usize) -> bool {
+        let is_overridden = |table: &Relation, column: usize| {
+            self.is_generated(table.id, column) && table.columns.get(column).is_none_or(|own| !own.generated)
+        };
+        self.relation(table).map_or(true, |relation| match relation.kind {
+            RelationKind::View => self.holders(relation).into_iter().any(|table| {
+                !table.children.is_empty() && (0..table.columns.len()).any(|own| is_overridden(table, own))
+            }),
+            _ => is_overridden(relation, column),
+        })
     }
 
     pub(super) fn update_of(&self, row: &Atom, values: Vec<(usize, Option<Cell>)>, context: Context) -> Change {
@@ -95,7 +112,8 @@ impl<'l, 'a> Demands<'l, 'a> {
     fn demand(&mut self, change: &Change) -> Result<(), Denial> {
         let (Change { access, row, .. }, prover) = (change, self.prover);
         let relation = self.relation(row.table.id)?;
-        if relation.has_write_rules {
+        let under = if relation.kind == RelationKind::View { self.holders(relation) } else { Vec::new() };
+        if relation.has_write_rules || under.iter().any(|table| table.has_write_rules && !table.is_system()) {
             return Err(Reason::Unsupported("writing to a relation that has rewrite rules".into()).at(row.span));
         }
         let (granted, rules) = (prover.rights.columns(relation.id, *access), prover.rules(*access, relation.id));
@@ -124,7 +142,12 @@ impl<'l, 'a> Demands<'l, 'a> {
             let rules: Vec<Vec<_>> = groups.iter().map(|group| group.iter().filter_map(pattern).collect()).collect();
             let read: Vec<Var> = rules.iter().flatten().flat_map(|rule| &rule.conds).flat_map(Cond::vars).collect();
             let (new, mut context) = (self.lowerer.twin(row), change.context.clone());
-            context.facts.conds.extend(describe(&new, &change.new, &|column| read.contains(&table.new.var(column))));
+            let mut facts = describe(&new, &change.new, &|column| read.contains(&table.new.var(column)));
+            // That an update fails on a NULL tells that it met a row, which a blind one has no right to know.
+            if *access == Access::Update && prover.usage.occurrence(row.source).is_some_and(Occurrence::is_blind) {
+                facts.retain(|fact| !matches!(fact, Cond::NotNull(_)));
+            }
+            context.facts.conds.extend(facts);
             let old = (*access != Access::Insert).then(|| (table.old.clone(), row.clone()));
             let new = (*access != Access::Delete).then(|| (table.new.clone(), new));
             Box::new(Goal { context, must: Some(Must { access: *access, rules, old, new }), ..Goal::default() })
@@ -169,8 +192,16 @@ impl<'l, 'a> Demands<'l, 'a> {
                 new: Vec::new(),
                 context: Context::default(),
             };
-            let is_own = |(child, _): &(&Relation, &ForeignKey)| {
-                !child.foreign_keys.iter().any(|key| parent.parents.contains(&key.target))
+            // A key to a partitioned table has one copy for each partition, which does not act on a move.
+            let is_own = |(child, key): &(&Relation, &ForeignKey)| {
+                let alike = || {
+                    child
+                        .foreign_keys
+                        .iter()
+                        .filter(|other| (&other.columns, other.on_delete) == (&key.columns, key.on_delete))
+                };
+                alike().filter(|other| other.target == parent.id).count()
+                    > alike().filter(|other| parent.parents.contains(&other.target)).count()
             };
             let orphaned = self.prover.grants.catalog().references_to(parent.id).filter(|key| moves && is_own(key));
             let orphaned: Vec<_> = orphaned.map(|key| (&removal, key)).collect();
@@ -216,6 +247,7 @@ impl<'l, 'a> Demands<'l, 'a> {
         let value = |from: usize, to: usize| match action {
             // `ON DELETE SET NULL (columns)` may leave a column of a longer key as it is.
             Action::SetNull if key.columns.len() == 1 => Some(Cell::new(Term::Null, None, true)),
+            _ if self.overrides(child.id, from) => None,
             Action::Cascade if informed && row.table.is_like(from, &change.row.table, to) => {
                 change.new.get(to)?.clone()
             }
@@ -249,12 +281,16 @@ impl<'l, 'a> Demands<'l, 'a> {
     /// Whether the key is a partition's copy of its table's.
     fn is_inherited(&self, child: &Relation, key: &ForeignKey) -> bool {
         let mut parents = child.parents.iter().filter_map(|&parent| self.prover.grants.catalog().relation(parent));
-        let is_original = |own: &ForeignKey| {
-            (&own.name, own.target, own.on_delete, own.on_update)
-                == (&key.name, key.target, key.on_delete, key.on_update)
+        let is_original = |parent: &Relation, own: &ForeignKey| {
+            let name = |table: &Relation, column: usize| table.columns.get(column).map(|column| column.name.clone());
+            (&own.name, own.target, &own.target_columns, own.on_delete, own.on_update)
+                == (&key.name, key.target, &key.target_columns, key.on_delete, key.on_update)
+                && own.columns.iter().map(|&own| name(parent, own)).eq(key.columns.iter().map(|&own| name(child, own)))
         };
-        parents
-            .any(|parent| parent.kind == RelationKind::PartitionedTable && parent.foreign_keys.iter().any(is_original))
+        parents.any(|parent| {
+            parent.kind == RelationKind::PartitionedTable
+                && parent.foreign_keys.iter().any(|own| is_original(parent, own))
+        })
     }
 
     /// Nothing is known of the rows that will be sent.

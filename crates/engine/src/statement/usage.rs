@@ -45,8 +45,22 @@ pub(crate) struct Occurrence<'t> {
     pub(super) written: Option<&'t WriteKind>,
     pub(super) in_definition: bool,
     pub(super) treatment: Treatment,
-    /// For a view with hidden rows that outer conditions can reach: its columns whose computation can fail.
-    pub(super) unsafe_view: Option<ColumnSet>,
+    pub(super) hidden_rows: HiddenRows,
+    /// Its columns that are computed when they are read, by something that can fail.
+    pub(super) risky: ColumnSet,
+    /// A write to it tells more than a count, by a plan or through a view's hidden rows, whatever columns it reads.
+    pub(super) watched: bool,
+}
+
+/// Whether a granted database view has rows that its subject must not meet.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum HiddenRows {
+    #[default]
+    None,
+    /// Only conditions that the server takes for harmless reach them. It does so by how they are written, though
+    /// they may read a risky column.
+    BehindBarrier,
+    Reachable,
 }
 
 impl<'t> Usage<'t> {
@@ -70,9 +84,14 @@ impl<'t> Usage<'t> {
         self.occurrences.get(*self.index.get(&source)?)
     }
 
-    /// Whether the occurrence is a view into whose hidden rows the server may push a condition.
+    /// Whether the occurrence is a view into whose hidden rows the server may push a condition that can fail.
     pub(crate) fn hides_rows_unsafely(&self, source: SourceId) -> bool {
-        self.occurrence(source).is_some_and(|occurrence| occurrence.unsafe_view.is_some())
+        self.occurrence(source).is_some_and(|view| view.is_exposed_to(true))
+    }
+
+    /// Whether the occurrence is a view with hidden rows that the server merges into the statement.
+    pub(crate) fn merges_hidden_rows(&self, source: SourceId) -> bool {
+        self.occurrence(source).is_some_and(|view| view.hidden_rows == HiddenRows::Reachable)
     }
 
     pub(crate) fn changes_rows(&self) -> bool {
@@ -99,12 +118,17 @@ impl<'t> Usage<'t> {
         }
     }
 
+    /// On some arguments.
+    pub(super) fn can_fail(callee: &Callee) -> bool {
+        callee.hazard != Hazard::None || callee.volatility == Volatility::Volatile
+    }
+
     fn call(&mut self, call: &'t Call, span: Span) {
         self.callee(&call.callee, &call.arguments, span);
     }
 
     fn callee(&mut self, callee: &'t Callee, arguments: &'t [Expr], span: Span) {
-        self.may_fail |= callee.hazard != Hazard::None || callee.volatility == Volatility::Volatile;
+        self.may_fail |= Self::can_fail(callee);
         if !callee.needs.is_empty() {
             self.calls.push((callee, arguments, span));
         }
@@ -136,7 +160,9 @@ impl<'t> Usage<'t> {
             written,
             in_definition: self.in_definition,
             treatment: Treatment::Table,
-            unsafe_view: None,
+            hidden_rows: HiddenRows::None,
+            risky: ColumnSet::default(),
+            watched: false,
         });
     }
 
@@ -208,11 +234,25 @@ impl Occurrence<'_> {
         self.relation.kind == RelationKind::View && !self.relation.is_system()
     }
 
+    pub(super) fn reads_risky_column(&self) -> bool {
+        self.read.iter().any(|column| self.risky.contains(column))
+    }
+
+    /// Whether its hidden rows could meet something that fails: a risky column, or the statement's `own_risk`.
+    pub(super) fn is_exposed_to(&self, own_risk: bool) -> bool {
+        match self.hidden_rows {
+            HiddenRows::None => false,
+            HiddenRows::BehindBarrier => self.reads_risky_column(),
+            HiddenRows::Reachable => own_risk || self.reads_risky_column(),
+        }
+    }
+
     /// It is written without being read. Such a write tells only how many rows it changed.
     pub(super) fn is_blind(&self) -> bool {
         self.written.is_some_and(|kind| !matches!(kind, WriteKind::Merge { .. }))
             && self.read.is_empty()
             && self.system_column.is_none()
+            && !self.watched
     }
 }
 

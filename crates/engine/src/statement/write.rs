@@ -176,7 +176,11 @@ impl<'a> Writer<'_, '_, 'a> {
             // Several assignments to one column each give a part of it.
             match values.iter_mut().find(|(column, _)| *column == assignment.column) {
                 Some((_, earlier)) => *earlier = None,
-                None => values.push((assignment.column, cell.or_else(|| self.default(assignment.column)))),
+                None => {
+                    let cell = cell.or_else(|| self.default(assignment.column));
+                    let is_stored = !self.demands.overrides(self.target.table.id, assignment.column);
+                    values.push((assignment.column, cell.filter(|_| is_stored)));
+                }
             }
         }
         (values, read)
@@ -185,7 +189,8 @@ impl<'a> Writer<'_, '_, 'a> {
     fn default(&mut self, column: usize) -> Option<Cell> {
         let default = self.defaults.get(&(self.target.table.id, column))?;
         // A view's own defaults give way to its table's.
-        self.target.table.stored.then(|| self.demands.lowerer.cell(default))
+        let applies = self.target.table.stored && !self.demands.overrides(self.target.table.id, column);
+        applies.then(|| self.demands.lowerer.cell(default))
     }
 
     fn insert(

@@ -60,6 +60,12 @@ SELECT json_agg(described) FROM (
                    'columns', (indkey::int2[])[:indnkeyatts - 1], 'primary', indisprimary)
                FROM pg_index
                WHERE indrelid = r.oid AND indisunique AND indexrelid NOT IN (TABLE weak_index) AND r.oid NOT IN (TABLE inherited)
+                 -- An upsert on the key would meet the rows that another index takes to be equal, by its own operators.
+                 AND NOT EXISTS (
+                     SELECT FROM pg_index other
+                     WHERE other.indrelid = r.oid AND other.indisunique AND other.indexrelid <> pg_index.indexrelid
+                       AND other.indkey::int2[] && pg_index.indkey::int2[]
+                       AND EXISTS (SELECT FROM pg_opclass WHERE oid = ANY (other.indclass) AND oid >= 16384 AND NOT opcdefault))
                ORDER BY NOT indisprimary, indexrelid) AS keys,
            ARRAY(
                SELECT json_build_object(

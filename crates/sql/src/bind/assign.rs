@@ -1,6 +1,6 @@
 //! What a write stores in each column.
 
-use pgverdict_catalog::{CastContext, Column, Relation, TypeId, TypeKind, quote_identifier};
+use pgverdict_catalog::{CastContext, Column, Relation, RelationKind, TypeId, TypeKind, quote_identifier};
 
 use super::query::{Purpose, Rows};
 use super::scope::{Clause, nearest};
@@ -111,6 +111,9 @@ impl<'a> Binder<'a> {
     /// The rows of an INSERT. The target's own columns are not visible to them.
     pub(super) fn inserted_rows(&mut self, insertion: &Insertion, table: &Relation) -> Binding<InsertRows> {
         let Some(query) = &insertion.query else { return Ok(InsertRows::Values(vec![Vec::new()])) };
+        if insertion.ignores_identity_values && table.kind == RelationKind::View {
+            return Err(Error::unsupported("OVERRIDING USER VALUE on a view", query.span));
+        }
         let mut places =
             insertion.columns.iter().map(|destination| place(destination, table)).collect::<Binding<Vec<_>>>()?;
         if places.is_empty() {

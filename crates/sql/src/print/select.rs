@@ -101,25 +101,30 @@ impl<'a> Printer<'a, '_> {
     }
 
     fn select(&mut self, select: &Select, names: bool) -> Printed {
-        for source in sources(&select.from) {
+        let Select { distinct, outputs, from, filter, grouping, unused } = select;
+        // The server evaluates these too, so a query with them is not the same as one without.
+        if self.outline && !unused.is_empty() {
+            return Err(unprintable("a window that nothing uses"));
+        }
+        for source in sources(from) {
             let shape = self.shape(source)?;
             self.declare(source.id, shape);
         }
         self.push("SELECT")?;
-        match &select.distinct {
+        match distinct {
             Distinct::No => {}
             Distinct::Rows => self.push(" DISTINCT")?,
             Distinct::On(keys) => {
                 self.enclosed(" DISTINCT ON (", |printer| printer.list("", keys, ", ", Self::key), ")")?
             }
         }
-        self.list(" ", &select.outputs, ", ", |printer, output| {
+        self.list(" ", outputs, ", ", |printer, output| {
             printer.expr(&output.expr)?;
             printer.output_name(&output.name, names)
         })?;
-        self.list(" FROM ", &select.from, ", ", Self::item)?;
-        self.list(" WHERE ", &select.filter, "", Self::expr)?;
-        self.list("", &select.grouping, "", Self::grouping)
+        self.list(" FROM ", from, ", ", Self::item)?;
+        self.list(" WHERE ", filter, "", Self::expr)?;
+        self.list("", grouping, "", Self::grouping)
     }
 
     fn output_name(&mut self, name: &str, names: bool) -> Printed {

@@ -20,13 +20,23 @@ const GENERAL_CLASSES: [&[u8]; 8] = [b"08", b"25", b"40", b"53", b"55", b"57", b
 const HARMLESS_CONTEXTS: [&[u8]; 5] =
     [b"COPY ", b"PL/pgSQL function ", b"SQL function ", b"portal ", b"unnamed portal "];
 
+/// What the server may have been evaluating when it failed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reach {
+    /// Only what the statement was proven to read.
+    Reads,
+    WholeRows,
+    /// Whole rows, and expressions on their old values, some of which are hidden.
+    HiddenColumns,
+}
+
 impl Machine {
     pub(super) fn error(&mut self, body: &[u8]) -> Result<(), Need> {
         let fields = Fields(body);
         if fields.is_fatal() {
             // Under `exit_on_error`, every error is.
             let mut error = Vec::new();
-            self.write_error(&mut error, fields, true, Position::Unknown);
+            self.write_error(&mut error, fields, Reach::HiddenColumns, Position::Unknown);
             self.to_client.extend(error);
             return Err(Need::End);
         }
@@ -53,10 +63,15 @@ impl Machine {
                     let may_commit = !self.settings.in_block() || !permit.effects().is_empty();
                     permit.writes() || self.wrote && may_commit
                 });
-                self.write_error(&mut error, fields, writes, run.position);
+                let reach = match &run.permit {
+                    Some(permit) if permit.updates_hidden_columns() => Reach::HiddenColumns,
+                    _ if writes => Reach::WholeRows,
+                    _ => Reach::Reads,
+                };
+                self.write_error(&mut error, fields, reach, run.position);
             }
-            Some(_) => self.write_error(&mut error, fields, false, Position::Same),
-            None => self.write_error(&mut error, fields, true, Position::Same),
+            Some(_) => self.write_error(&mut error, fields, Reach::Reads, Position::Same),
+            None => self.write_error(&mut error, fields, Reach::WholeRows, Position::Same),
         }
         if self.withheld.is_none() {
             self.to_client.extend(error);
@@ -117,8 +132,8 @@ impl Machine {
     }
 
     /// A write evaluates constraints, defaults and triggers on whole rows, and their errors quote what they saw.
-    fn write_error(&self, out: &mut Vec<u8>, fields: Fields<'_>, writes: bool, position: Position) {
-        let unrestricted = self.is_unrestricted();
+    fn write_error(&self, out: &mut Vec<u8>, fields: Fields<'_>, reach: Reach, position: Position) {
+        let (unrestricted, writes) = (self.is_unrestricted(), reach != Reach::Reads);
         let context = fields.get(b'W').filter(|_| writes && !unrestricted).map(harmless_context);
         let keeps_detail = match fields.code() {
             _ if unrestricted => true,
@@ -129,9 +144,12 @@ impl Machine {
             }
             _ => true,
         };
+        let masks = reach == Reach::HiddenColumns && !keeps_detail && may_quote_data(fields);
         let kept = fields.iter().filter_map(|(kind, value)| {
             let value = match (kind, &context, position) {
                 (b'D', ..) if !keeps_detail => return None,
+                (b'M', ..) if masks => Cow::Borrowed(b"a value computed from an updated row is not valid".as_slice()),
+                (b'H', ..) if masks => return None,
                 // The text of a trigger's statement, and a place in it.
                 (b'q' | b'p', ..) if writes && !unrestricted => return None,
                 (b'W', Some(context), _) if context.is_empty() => return None,
@@ -185,6 +203,17 @@ fn shows_violation(
             key.is_some_and(|key| shows(relation.id, &key.columns) && shows(key.target, &key.target_columns))
         }
         _ => (0..relation.columns.len()).all(|column| engine.shows_column(subject, relation.id, column)),
+    }
+}
+
+/// Whether it is a data exception whose very message may have a value in it.
+fn may_quote_data(fields: Fields<'_>) -> bool {
+    match fields.code() {
+        // Too long, a NULL, and division by zero.
+        b"22001" | b"22004" | b"22012" => false,
+        // Out of range. The value is quoted only if it was read from text.
+        b"22003" => fields.get(b'M').is_some_and(|message| message.iter().any(u8::is_ascii_digit)),
+        code => code.starts_with(b"22"),
     }
 }
 
