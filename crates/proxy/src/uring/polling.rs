@@ -17,13 +17,11 @@ const REST: u32 = 20;
 pub(super) struct Polling {
     points: u8,
     resting_until: Instant,
-    stall: Duration,
 }
 
 impl Polling {
     pub(super) fn new(now: Instant) -> Self {
-        let stall = std::env::var("STALL").ok().and_then(|text| text.parse().ok()).map_or(STALL, Duration::from_micros);
-        Self { points: 0, resting_until: now, stall }
+        Self { points: 0, resting_until: now }
     }
 
     /// Returns once `is_ready`, or when it is better to sleep.
@@ -46,7 +44,7 @@ impl Polling {
     }
 
     fn yielded(&mut self, time: Duration, now: Instant) {
-        if time >= self.stall {
+        if time >= STALL {
             self.resting_until = now + time * REST;
         }
     }
