@@ -161,6 +161,10 @@ SELECT name FROM person;
 -- as copyist
 -- allow some columns of a view as it is written, with its list in another order
 SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1);
+-- allow one column of a total that HAVING may hide
+SELECT max(post) FROM share HAVING count(*) > 3;
+-- allow a shown equality, turned round
+SELECT 1 = author FROM draft;
 -- deny a longer list
 SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1, 3);
 -- deny a column that the view does not have

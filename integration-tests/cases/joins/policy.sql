@@ -66,8 +66,10 @@ CREATE AUTHORIZATION VIEW ranked AS
   SELECT p.id, rank() OVER (ORDER BY p.score), a.city FROM post p JOIN person a ON a.id = p.author WHERE p.author IN (1, 2);
 CREATE AUTHORIZATION VIEW repeated AS SELECT post, generate_series(1, reader) FROM click;
 CREATE AUTHORIZATION VIEW pairs AS SELECT DISTINCT blocker, rank() OVER (ORDER BY blocked) FROM block;
+CREATE AUTHORIZATION VIEW popular AS SELECT count(DISTINCT reader), max(post) FROM share HAVING count(*) > 3;
+CREATE AUTHORIZATION VIEW first_drafts AS SELECT author = 1 AS first FROM draft;
 CREATE USER copyist;
-GRANT SELECT ON ranked, repeated, pairs TO copyist;
+GRANT SELECT ON popular, first_drafts, ranked, repeated, pairs TO copyist;
 
 CREATE AUTHORIZATION VIEW own_posts AS SELECT * FROM post WHERE author = $me;
 CREATE AUTHORIZATION VIEW scored AS SELECT id, name FROM person WHERE id > 1 AND city IS NOT NULL;

@@ -165,3 +165,40 @@ SELECT y.id FROM (SELECT * FROM pay) y FULL JOIN c ON c.k = y.id WHERE y.k = 1 A
 INSERT INTO profile VALUES ('ann', 'x') ON CONFLICT (login) DO UPDATE SET bio = 'x' WHERE profile.login = 'ann';
 -- deny a second index on the key folds case, so the row that is met may be ANN's
 INSERT INTO profile VALUES ('ann', 'x') ON CONFLICT (login) DO UPDATE SET bio = 'x';
+
+-- as summer
+-- deny a maximum that fails to compare tells whether a group has a second row
+SELECT k, max('{1}'::json[])::text FROM pay GROUP BY k;
+
+-- as owner
+-- deny a union leaves the collation undecided, and grouping fails on the first row
+SELECT id FROM word WHERE owner = 1 EXCEPT
+SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c;
+-- allow with one collation it does not
+SELECT id FROM word WHERE owner = 1 EXCEPT
+SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, c FROM word WHERE id < 2) q GROUP BY id, c;
+
+-- as joiner
+-- deny a key that loses its set-returning call may be computed before the join
+SELECT 1 FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY greatest(name::int, generate_series(1, 2) + NULL);
+-- deny a window's key too
+SELECT rank() OVER (ORDER BY greatest(name::int, generate_series(1, 2) + NULL)) FROM t JOIN h ON h.secret = t.id WHERE owner = 1;
+-- allow a record that nothing compares
+SELECT json_agg(q ORDER BY q.id) FROM (SELECT t.id, name FROM t JOIN h ON h.secret = t.id WHERE owner = 1) q WHERE q IS NOT NULL;
+-- allow one of plain values that is compared
+SELECT count(DISTINCT (k, lower(name))) FROM t JOIN h ON h.secret = t.id WHERE owner = 1;
+-- allow COALESCE keeps an aggregate
+SELECT k FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY k HAVING k * 2 - coalesce(sum(x), 0) > 0;
+-- deny not one that folds to NULL
+SELECT k FROM t JOIN h ON h.secret = t.id WHERE owner = 1 GROUP BY k HAVING 1 / coalesce(sum(x) + NULL, k) > 0;
+-- allow NULLIF keeps a window
+SELECT x / nullif(sum(x) OVER (PARTITION BY k), 0) AS share FROM t JOIN h ON h.secret = t.id WHERE owner = 1 ORDER BY share;
+-- allow JSON of plain columns cannot fail, so a lateral subquery may build it
+SELECT h.id, j FROM h LEFT JOIN LATERAL (
+  SELECT coalesce(json_agg(json_build_object('id', q.id, 'all', to_jsonb(q))), '[]') AS j
+  FROM (SELECT id, name, fee FROM t WHERE t.id = h.secret ORDER BY id LIMIT 5) q) l ON true WHERE owner = 1;
+-- deny a key from a column may be NULL
+SELECT h.id FROM h, LATERAL (SELECT json_build_object(name, 1) AS j FROM t WHERE t.id = h.secret OFFSET 0) l WHERE owner = 1;
+-- deny jsonb rejects some json
+SELECT t.id FROM t JOIN h ON h.secret = t.id
+WHERE owner = 1 AND to_jsonb(CASE WHEN x > 5 THEN '"\u0000"'::json END) IS NULL;

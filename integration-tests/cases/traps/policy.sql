@@ -65,3 +65,6 @@ GRANT SELECT ON ranks, marked, tallies, narrowed TO ranker;
 CREATE USER ann WITH (login = 'ann');
 GRANT SELECT ON profile TO ann;
 AUTHORIZE INSERT, UPDATE ON profile WHERE login = $login TO ann;
+
+CREATE AUTHORIZATION VIEW own_words AS SELECT * FROM word WHERE owner = 1;
+GRANT SELECT ON own_words TO owner;

@@ -8,5 +8,6 @@ CREATE TABLE e (k int);
 CREATE TABLE p (k int);
 CREATE TABLE q (k int);
 CREATE TABLE pay (id int PRIMARY KEY, k int NOT NULL, x int NOT NULL);
+CREATE TABLE word (id int PRIMARY KEY, owner int, c text COLLATE "C", icu text COLLATE "und-x-icu");
 CREATE TABLE profile (login text PRIMARY KEY, bio text);
 CREATE UNIQUE INDEX ON profile (login COLLATE folded);

@@ -68,6 +68,12 @@ SELECT id FROM nested WHERE id = 1 AND next > 1;
 SELECT id FROM nested WHERE n = 1;
 -- deny or one from whole groups, if HAVING hides some
 SELECT * FROM crowded WHERE n = 1;
+-- deny or if a WHERE above them does
+SELECT * FROM sifted WHERE n = 1;
+-- allow computed columns that cannot fail
+SELECT id FROM described WHERE share > 1 AND uses > 0 AND "exists";
+-- deny a subquery may give two rows
+SELECT id FROM described WHERE secret = 'a';
 -- deny a hidden row can lead a join to the row on which a view's column fails
 SELECT 1 FROM note JOIN numbered v ON v.id = k WHERE v.n = 1 AND tenant IN (SELECT id FROM counter);
 -- deny through another view too
@@ -88,6 +94,12 @@ UPDATE seventh SET body = '1';
 UPDATE note SET tenant = c.id FROM (SELECT max(id) AS id FROM counter) c WHERE c.id IS NULL;
 -- deny a generated column of a row that has left the view
 UPDATE unguessed SET guess = 0 WHERE id = 1 RETURNING miss;
+-- allow of one that stays in it
+UPDATE first_riddle SET guess = 0 RETURNING miss;
+-- deny a condition that picks no row is still tried on each
+UPDATE note SET body = 'x' WHERE nextval('tally') IN (NULL, NULL);
+-- deny and fails only if there is one
+DELETE FROM note WHERE (random()::text || 'x')::int = ANY ('{}'::int[]);
 -- deny a partition's own key cascades on a move, beside a key to the whole table
 UPDATE part SET id = 11 WHERE id = 1;
 -- deny a partition's key that only shares a name with its table's

@@ -35,22 +35,30 @@ fn an_error_quotes_no_hidden_column() {
 fn an_error_in_a_recomputed_expression_quotes_no_hidden_column() {
     let schema = "CREATE TABLE generated (a text, pin text, n int GENERATED ALWAYS AS ((a || pin)::int) STORED);
         CREATE TABLE indexed (a text, pin text); CREATE INDEX ON indexed (((a || pin)::int));
-        CREATE TABLE checked (a text, pin text, CHECK ((a || pin)::int > 0));
-        CREATE TABLE open (a text, n int);
-        INSERT INTO generated VALUES ('1', '77777'); INSERT INTO indexed VALUES ('1', '77777');
-        INSERT INTO checked VALUES ('1', '77777'); INSERT INTO open VALUES ('seen', 1);";
-    let policy = "CREATE USER app; GRANT SELECT (a), UPDATE (a) ON generated, indexed, checked TO app;
-        GRANT ALL ON open TO app;";
-    let proxy = Proxy::start(schema, policy, &["app"]);
+        CREATE FUNCTION number(text) RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN $1::int; END';
+        CREATE TABLE called (a text, pin text, CHECK (number(a || pin) > 0));
+        CREATE TABLE parent (a text); CREATE TABLE child (pin text, CHECK ((a || pin)::int > 0)) INHERITS (parent);
+        CREATE TABLE searched (a text, pin text, CHECK (to_tsquery('simple', a || pin) IS NOT NULL));
+        CREATE TABLE open (a text, n int); INSERT INTO open VALUES ('seen', 1);
+        CREATE TABLE raising (a text, pin text);
+        CREATE FUNCTION object() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''seen'' USING ERRCODE = ''22023''; END';
+        CREATE TRIGGER object BEFORE UPDATE ON raising FOR EACH ROW EXECUTE FUNCTION object();";
+    let tables = ["generated", "indexed", "called", "child", "searched", "raising"];
+    let rows = tables.map(|table| format!("INSERT INTO {table} VALUES ('1', '77777');")).concat();
+    let policy = "CREATE USER app; GRANT ALL ON open, parent TO app;
+        GRANT SELECT (a), UPDATE (a) ON generated, indexed, called, searched, raising TO app;";
+    let proxy = Proxy::start(&format!("{schema} {rows}"), policy, &["app"]);
     let mut wire = open(&proxy, "app");
-    for table in ["generated", "indexed", "checked"] {
-        for (value, code) in [("x", "22P02"), ("99999999", "22003")] {
-            let error = wire.failure(&format!("UPDATE {table} SET a = '{value}'"));
-            assert_eq!(error.field('C').unwrap(), code);
-            assert!(!error.body.escape_ascii().to_string().contains("77777"), "{}", error.body.escape_ascii());
-        }
+    let numbers =
+        ["generated", "indexed", "called", "parent"].map(|table| [(table, "x", "22P02"), (table, "99999999", "22003")]);
+    for (table, value, code) in numbers.into_iter().flatten().chain([("searched", "x y", "42601")]) {
+        let error = wire.failure(&format!("UPDATE {table} SET a = '{value}'"));
+        assert_eq!(error.field('C').unwrap(), code);
+        assert!(!error.body.escape_ascii().to_string().contains("77777"), "{}", error.body.escape_ascii());
     }
-    assert!(wire.failure("UPDATE open SET n = a::int").field('M').unwrap().contains("seen"));
+    for sql in ["UPDATE open SET n = a::int", "UPDATE raising SET a = ''", "UPDATE indexed SET a = 'seen'::int"] {
+        assert!(wire.failure(sql).field('M').unwrap().contains("seen"), "{sql}");
+    }
 }
 
 #[test]

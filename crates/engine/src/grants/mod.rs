@@ -47,7 +47,7 @@ pub(crate) struct Definition {
     reads_zone: bool,
     /// Its text, if the forms may fail to cover it.
     pub(crate) wording: Option<Wording>,
-    /// The same, column by column, if the forms have lost something of it.
+    /// The same, column by column.
     pub(crate) columns: Option<Columns>,
 }
 
@@ -164,7 +164,7 @@ impl Compiler<'_> {
         let has_access_pattern = !lowerer.access.is_empty();
         // A set-returning function in one column repeats the others.
         let separable = !lowerer.failed && plan.select().is_some_and(|select| !select.drops_rows);
-        let by_column = lost.is_some() && separable && !has_access_pattern;
+        let by_column = !plain && separable && !has_access_pattern;
         let definition = Definition {
             columns: by_column.then(|| Columns::of(query, self.policy.catalog())).flatten(),
             wording: if plain || has_access_pattern { None } else { Wording::of(query, self.policy.catalog()) },

@@ -40,7 +40,7 @@ pub(crate) struct Symbol {
     pub(crate) coalesces: bool,
     /// Evaluating it can be noticed, by an error or an effect.
     pub(crate) risky: bool,
-    /// Its result may fail to compare with another, even an equal one. So an error can tell that a row is repeated.
+    /// It may fail to compare a value with another, even an equal one. So an error can tell that a row is repeated.
     pub(crate) incomparable: bool,
     pub(crate) span: Span,
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pgverdict_catalog::TypeId;
 use pgverdict_sql::Span;
 use pgverdict_sql::resolve::{preserves_when, safe_when};
-use pgverdict_sql::tree::{self, AggregateKind, Call, Expr, ExprKind, SourceId, Value, Volatility};
+use pgverdict_sql::tree::{self, AggregateKind, Call, Comparison, Expr, ExprKind, SourceId, Value, Volatility};
 use pgverdict_sql::value::{Requirement, Sort, equal_means_identical};
 
 use super::{Columns, Lowerer};
@@ -21,29 +21,7 @@ impl<'a> Lowerer<'a> {
         if !self.oracle.spend(1) {
             return self.fail();
         }
-        let cell = self.evaluated(expr);
-        if is_record(expr) && !self.is_plain_row(expr) { self.incomparable(expr.span, vec![cell.value]) } else { cell }
-    }
-
-    /// The server finds out whether records of no named type can be compared only when it sorts or groups some.
-    pub(super) fn incomparable(&mut self, span: Span, arguments: Vec<Term>) -> Cell {
-        let name = "comparing records".into();
-        let symbol = Symbol { name, unique: true, risky: true, incomparable: true, span, ..Symbol::default() };
-        Cell::new(Term::apply(self.note(symbol), arguments), None, false)
-    }
-
-    fn is_plain_row(&self, expr: &Expr) -> bool {
-        // An expression's collation may be left undecided by those of its operands.
-        let is_plain = |field: &Expr| match self.sort(field.ty) {
-            Some(Sort::Text | Sort::PaddedText) => {
-                matches!(field.kind, ExprKind::Column { source, .. } if matches!(self.scope.sources.get(&source), Some(Columns::Table(_))))
-            }
-            sort => sort.is_some(),
-        };
-        matches!(&expr.kind, ExprKind::Call(call) if call.callee.name == "ROW" && call.arguments.iter().all(is_plain))
-    }
-
-    fn evaluated(&mut self, expr: &'a Expr) -> Cell {
+        self.note_collation(expr);
         match &expr.kind {
             ExprKind::Column { source, column } => {
                 let cell = self.column(*source, *column, expr.ty);
@@ -66,7 +44,9 @@ impl<'a> Lowerer<'a> {
                 self.form([&**operand], "(", "", if *truth { " IS TRUE)" } else { " IS FALSE)" })
             }
             ExprKind::Compare { op, sort: _, left, right } => {
-                self.form([&**left, &**right], "(", &format!(" OPERATOR(pg_catalog.{}) ", operator(*op)), ")")
+                let commutes = matches!(op, Comparison::Eq | Comparison::Ne) && matches!(left.kind, ExprKind::Value(_));
+                let operands = if commutes { [&**right, &**left] } else { [&**left, &**right] };
+                self.form(operands, "(", &format!(" OPERATOR(pg_catalog.{}) ", operator(*op)), ")")
             }
             ExprKind::NotDistinct { sort: _, left, right } => self.unprintable([&**left, &**right], "is not distinct"),
             ExprKind::In { sort: _, operand, list } => self.membership(operand, list),
@@ -74,7 +54,7 @@ impl<'a> Lowerer<'a> {
             ExprKind::Aggregate(aggregate) if aggregate.outer => self.outer_aggregate(aggregate, expr),
             ExprKind::Aggregate(aggregate) => {
                 let role = Role::Aggregate { kind: aggregate.kind, distinct: aggregate.distinct };
-                let arguments = self.cells(&aggregate.call.arguments);
+                let arguments = self.aggregated(&aggregate.call);
                 self.apply(&aggregate.call, role, arguments, expr)
             }
             ExprKind::Window(window) => self.window(window, expr),
@@ -261,7 +241,7 @@ impl<'a> Lowerer<'a> {
     /// To the subquery in which it stands, an outer query's aggregate is an unknown value. It depends on how many
     /// rows that query has, just as the effects of a volatile call do.
     fn outer_aggregate(&mut self, aggregate: &'a tree::Aggregate, expr: &'a Expr) -> Cell {
-        let arguments = self.cells(&aggregate.call.arguments);
+        let arguments = self.aggregated(&aggregate.call);
         let call = self.apply(&aggregate.call, Role::Function, arguments, expr).value;
         let mut read: Vec<Term> = call.vars().into_iter().map(Term::Var).collect();
         call.each_subquery(&mut |_| self.failed = true);
@@ -274,7 +254,7 @@ impl<'a> Lowerer<'a> {
         let arguments = self.cells(&window.call.arguments);
         let call = self.apply(&window.call, Role::Window, arguments, expr).value;
         let keys = window.partition_by.iter().chain(window.order_by.iter().map(|key| &key.expr));
-        let mut arguments: Vec<Term> = keys.map(|key| self.term(key)).collect();
+        let mut arguments: Vec<Term> = keys.map(|key| self.key(key).value).collect();
         if let Some(frame) = &window.frame {
             let offsets = self.cells(&frame.arguments);
             let has_subquery = offsets.iter().any(|offset| offset.value.has_subquery());
@@ -315,6 +295,9 @@ impl<'a> Lowerer<'a> {
             risky: !safe && self.is_risky(call),
             span: expr.span,
         };
+        // `min` and `max` first compare when they meet a second row.
+        symbol.incomparable = symbol.risky
+            && matches!(symbol.role, Role::Aggregate { kind: AggregateKind::Min | AggregateKind::Max, .. });
         // One query's `count(*)` is not another's.
         symbol.unique |= self.displaced && symbol.spans_rows();
         let plain = arguments.iter().all(|argument| argument.sort.is_some())
@@ -361,10 +344,6 @@ impl<'a> Lowerer<'a> {
             _ => false,
         }
     }
-}
-
-pub(super) fn is_record(expr: &Expr) -> bool {
-    matches!(expr.ty, Some(TypeId::RECORD | TypeId::RECORD_ARRAY))
 }
 
 /// Some function of these terms.

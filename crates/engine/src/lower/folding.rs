@@ -16,8 +16,22 @@ impl Term {
     }
 
     fn surely_has(&self, wanted: &dyn Fn(&Self) -> bool) -> bool {
+        let Self::Apply(symbol, arguments) = self else { return wanted(self) };
+        // These two keep their first operand, unless that folds to NULL.
+        let first = match (symbol.name.as_str(), symbol.template.first().map(String::as_str)) {
+            ("COALESCE", Some("COALESCE(")) => arguments.first(),
+            ("NULLIF", Some("(CASE WHEN ")) => arguments.last(),
+            _ => None,
+        };
         wanted(self)
-            || matches!(self, Self::Apply(symbol, arguments) if symbol.strict && arguments.iter().any(|term| term.surely_has(wanted)))
+            || (symbol.strict && arguments.iter().any(|term| term.surely_has(wanted)))
+            || first.is_some_and(|first| first.is_or_converts(wanted))
+    }
+
+    fn is_or_converts(&self, wanted: &dyn Fn(&Self) -> bool) -> bool {
+        wanted(self)
+            || matches!(self, Self::Apply(symbol, arguments)
+                if symbol.strict && matches!(&**arguments, [only] if only.is_or_converts(wanted)))
     }
 
     /// Whether it reads a column or a subquery outside its anchors.

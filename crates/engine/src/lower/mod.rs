@@ -3,6 +3,7 @@
 //! - `plan`: what a query becomes.
 //! - `query`, `from`: queries and their FROM clauses.
 //! - `expr`: expressions as values.
+//! - `key`: values that are sorted or grouped by.
 //! - `cond`: expressions as conditions.
 //! - `subquery`: subqueries within expressions.
 //! - `simplify`: outer joins that need not be.
@@ -12,6 +13,7 @@ mod cond;
 mod expr;
 mod folding;
 mod from;
+mod key;
 mod plan;
 mod query;
 mod simplify;
@@ -72,6 +74,7 @@ pub(crate) struct Lowerer<'a> {
     foldable: HashSet<Var>,
     /// What is being lowered will stand in a subquery's block, though its aggregates and sets belong outside.
     displaced: bool,
+    collations: key::Collations,
     /// The variable of each `$$n`.
     pub(crate) access: Vec<(u32, Var)>,
     /// The session parameters that were used.
@@ -138,6 +141,7 @@ impl<'a> Lowerer<'a> {
             volatile_calls: 0,
             foldable: HashSet::default(),
             displaced: false,
+            collations: key::Collations::None,
             access: Vec::new(),
             parameters: Vec::new(),
             locks: Vec::new(),

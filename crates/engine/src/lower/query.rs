@@ -4,7 +4,7 @@ use pgverdict_catalog::TypeId;
 use pgverdict_sql::tree::{self, AggregateKind, Comparison, Distinct, Expr, ExprKind, Query, SetOperator};
 
 use super::conjuncts_of;
-use super::expr::is_record;
+use super::key::is_record;
 use super::{Block, Body, Columns, Counts, Grouping, Limit, Lowerer, Plan, Select};
 use crate::guard::Test;
 use crate::logic::{Cell, Cond, Role, Symbol, Term};
@@ -28,7 +28,7 @@ impl<'a> Lowerer<'a> {
         let body = match &query.body {
             tree::Body::Select(select) => Body::Select(Box::new(self.select(select, query, skip_stars, sorted))),
             tree::Body::Values(rows) => {
-                let arms: Vec<_> = rows.iter().map(|row| Plan::of(self.row(row))).collect();
+                let arms: Vec<_> = rows.iter().map(|row| Plan::of(self.row(row, sorted))).collect();
                 <[Plan; 1]>::try_from(arms)
                     .map_or_else(|arms| Body::Combined { op: SetOperator::Union, all: true, arms }, |[row]| row.body)
             }
@@ -48,7 +48,7 @@ impl<'a> Lowerer<'a> {
         if !matches!(query.body, tree::Body::Select(_)) && !query.order_by.is_empty() {
             let columns = Columns::Unknown { first: self.vars(1), count: 1 };
             self.scope.sources.insert(query.result, columns);
-            aside.extend(query.order_by.iter().map(|key| self.term(&key.expr)));
+            aside.extend(query.order_by.iter().map(|key| self.key(&key.expr).value));
         }
         let limit = self.limit(query, &mut aside);
         let granted = self.reader.and_then(|reader| reader.view_written_as(query));
@@ -85,8 +85,8 @@ impl<'a> Lowerer<'a> {
         matches!(&cell.class, Term::Constant(count) if self.oracle.holds(count, op, &self.fixed(number, TypeId::INT8)))
     }
 
-    fn row(&mut self, row: &'a [Expr]) -> Select {
-        let outputs = self.cells(row);
+    fn row(&mut self, row: &'a [Expr], sorted: bool) -> Select {
+        let outputs = if sorted { self.keys(row) } else { self.cells(row) };
         let needed = outputs.iter().map(|output| output.value.clone()).collect();
         Select { pushable: vec![false; outputs.len()], outputs, needed, ..Select::default() }
     }
@@ -104,13 +104,14 @@ impl<'a> Lowerer<'a> {
         self.note_locks(locked, &select.from, &block);
 
         let exprs = select.outputs.iter().filter(|output| !(skip_stars && output.from_star)).map(|output| &output.expr);
-        let outputs = self.cells(exprs.clone());
-        let order = self.cells(query.order_by.iter().map(|key| &key.expr));
+        let compared = sorted || matches!(select.distinct, Distinct::Rows);
+        let outputs = if compared { self.keys(exprs.clone()) } else { self.cells(exprs.clone()) };
+        let order = self.keys(query.order_by.iter().map(|key| &key.expr));
         let grouping = select.grouping.as_ref().map(|grouping| self.grouping(grouping, &mut block));
         let (distinct, distinct_on) = match &select.distinct {
             Distinct::No => (false, None),
             Distinct::Rows => (true, None),
-            Distinct::On(keys) => (false, Some(self.cells(keys))),
+            Distinct::On(keys) => (false, Some(self.keys(keys))),
         };
         let mut windows = Vec::new();
         exprs.chain(query.order_by.iter().map(|key| &key.expr)).for_each(|expr| find_windows(expr, &mut windows));
@@ -142,7 +143,7 @@ impl<'a> Lowerer<'a> {
         let mut sort_keys: Vec<Term> = Vec::new();
         let sorted_outputs = outputs.iter().filter(|_| sorted || distinct);
         for cell in keys.iter().chain(&order).chain(distinct_on.iter().flatten()).chain(sorted_outputs) {
-            sort_keys.extend((grouping.is_none() || !cell.value.spans_rows()).then(|| cell.value.clone()));
+            sort_keys.extend((grouping.is_none() || !is_computed_late(&cell.value)).then(|| cell.value.clone()));
         }
         needed.iter().for_each(|term| add_sorted_arguments(term, &mut sort_keys));
 
@@ -172,7 +173,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn grouping(&mut self, grouping: &'a tree::Grouping, block: &mut Block) -> Grouping {
-        let keys = self.cells(&grouping.keys);
+        let keys = self.keys(&grouping.keys);
         let whole = grouping.sets.is_none() && !keys.is_empty() && keys.iter().all(|key| key.exact);
         let mut having = Vec::new();
         for conjunct in grouping.having.iter().flat_map(conjuncts_of) {
@@ -225,6 +226,12 @@ fn counts_rows(symbol: &Symbol) -> bool {
         || matches!(symbol.role, Role::Aggregate { kind, distinct: false } if !matches!(kind, Min | Max | BoolAnd | BoolOr))
 }
 
+/// Whether it has an aggregate or a window. Unlike a set-returning call, one that is folded away still leaves the
+/// grouping that it stood above.
+fn is_computed_late(term: &Term) -> bool {
+    term.find_symbol(&|symbol| matches!(symbol.role, Role::Aggregate { .. } | Role::Window)).is_some()
+}
+
 /// The server may sort by what a window or an ordered or DISTINCT aggregate reads.
 fn add_sorted_arguments(term: &Term, into: &mut Vec<Term>) {
     term.visit(&mut |term| {
@@ -236,7 +243,7 @@ fn add_sorted_arguments(term: &Term, into: &mut Vec<Term>) {
                     | Role::Aggregate { kind: AggregateKind::Other, .. }
             )
         {
-            into.extend(arguments.iter().filter(|argument| !argument.spans_rows()).cloned());
+            into.extend(arguments.iter().filter(|argument| !is_computed_late(argument)).cloned());
         }
     });
 }

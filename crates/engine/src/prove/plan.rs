@@ -34,7 +34,7 @@ impl Prover<'_> {
             outputs: if plan.limit == Limit::None { demand.outputs } else { &[] },
             exposed: unrestricted || (demand.exposed && !fenced),
         };
-        let is_tested_early = !fenced && self.beneath_exposure.get() && has_risk_beside_having(plan);
+        let is_tested_early = !fenced && self.beneath_exposure.get() && has_risk_on_groups(plan, false);
         if let Some(view) = plan.granted.as_ref().filter(|_| !demand.exposed && !is_tested_early) {
             return Ok(self.step(Proof::by(view.name.clone()), |_| format!("this is view {} itself", view.name)));
         }
@@ -135,12 +135,16 @@ impl Prover<'_> {
     }
 }
 
-/// Whether an output that can fail could be tested on groups that a HAVING leaves out.
-fn has_risk_beside_having(plan: &Plan) -> bool {
+/// Whether an output that can fail could be tested on groups that the query leaves out: by their HAVING, or, if they
+/// are `nested`, by a condition above them.
+fn has_risk_on_groups(plan: &Plan, nested: bool) -> bool {
     let mut found = false;
     plan.each_select(&mut |select| {
-        let hides_groups = select.grouping.as_ref().is_some_and(|grouping| !grouping.having.is_empty());
+        let hides_groups = select.grouping.as_ref().is_some_and(|grouping| nested || !grouping.having.is_empty());
         found |= hides_groups && select.outputs.iter().any(|output| output.value.risk().is_some());
+        select
+            .block
+            .each_block(&mut |block| found |= block.derived().any(|inner| has_risk_on_groups(&inner.plan, true)));
     });
     found
 }

@@ -268,6 +268,7 @@ impl<'a> Match<'_, 'a> {
     ) -> bool {
         use AggregateKind::{Avg, BoolAnd, BoolOr, Count, Max, Min, Sum};
         let repeats_matter = (!distinct && !matches!(kind, Min | Max | BoolAnd | BoolOr))
+            || symbol.incomparable
             || arguments.iter().any(|argument| argument.find_symbol(&|symbol| symbol.incomparable).is_some());
         if existence
             && arguments.iter().all(|argument| self.is_kept(argument))

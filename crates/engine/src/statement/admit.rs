@@ -62,8 +62,16 @@ impl<'a> Case<'a> {
             usage.reads_clock |= inner.iter().any(|inner| inner.reads_clock);
         }
         for target in &mut usage.occurrences {
-            let picks_rows = matches!(target.written, Some(WriteKind::Update { .. } | WriteKind::Delete { .. }));
-            target.watched = picks_rows && (unrestricted || target.is_exposed_to(usage.may_fail));
+            let (access, has_condition) = match target.written {
+                Some(WriteKind::Update { from, filter, .. }) => (Access::Update, filter.is_some() || !from.is_empty()),
+                Some(WriteKind::Delete { using, filter }) => (Access::Delete, filter.is_some() || !using.is_empty()),
+                _ => continue,
+            };
+            // A rule holds of no rows at all, but the condition that picks none is still tried on each.
+            let rules = self.rights.write_rules().iter().filter_map(|&rule| self.grants.policy.write_rules().get(rule));
+            let by_rule = rules.into_iter().any(|rule| (rule.table, rule.access) == (target.relation.id, access));
+            target.watched =
+                unrestricted || target.is_exposed_to(usage.may_fail) || (by_rule && has_condition && usage.may_fail);
         }
         Ok(())
     }

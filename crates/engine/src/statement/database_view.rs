@@ -27,8 +27,8 @@ impl<'a> Case<'a> {
         let hides_nothing =
             !self.loses_rows(definition, unrestricted) && !(unrestricted && (has_partitions || inner.may_fail));
         let is_open = is_known && (hides_nothing || self.is_all_granted(&inner, unrestricted));
-        let mut computations = Computations::within(definition, self.grants.catalog());
-        let risky = view.read.iter().filter(|&column| computations.may_fail(definition, column));
+        let mut computations = Computations::within(definition, self.grants.catalog(), self.oracle);
+        let risky = view.read.iter().filter(|&column| computations.may_fail(definition, column, false));
         (if is_open { HiddenRows::None } else { hidden }, risky.collect())
     }
 
@@ -46,7 +46,7 @@ impl<'a> Case<'a> {
         let is_stored = |expr: &&Expr| match (&expr.kind, definition) {
             (ExprKind::Column { source, column }, Some(definition)) if *source == write.target.id => {
                 output(definition, *column).is_some_and(|own| {
-                    let recomputes = !matches!(write.kind, WriteKind::Insert { .. });
+                    let recomputes = self.may_leave(write, definition);
                     matches!(own.kind, ExprKind::Column { .. })
                         && !reads_computed(own, &self.inside(definition), recomputes)
                 })
@@ -62,6 +62,33 @@ impl<'a> Case<'a> {
             _ if returned.0.iter().all(is_stored) => Ok(()),
             _ => refuse("returning a computed column"),
         }
+    }
+
+    /// Whether a write may take a row out of the view. It cannot if the view's conditions read nothing that it changes.
+    fn may_leave(&self, write: &Write, definition: &Query) -> bool {
+        let (assignments, select) = match (&write.kind, &definition.body) {
+            (WriteKind::Insert { .. }, _) => return false,
+            (WriteKind::Update { assignments, .. }, Body::Select(select)) => (assignments, select),
+            _ => return true,
+        };
+        let (inner, mut tested) = (self.inside(definition), Columns(Vec::new()));
+        let [FromItem::Source(source)] = select.from.as_slice() else { return true };
+        let Some(table) = inner.occurrence(source.id).filter(|table| !table.is_view()) else { return true };
+        select.filter.iter().for_each(|filter| walk::expr(filter, &mut tested));
+        let is_assigned = |column: usize| {
+            let stored =
+                assignments.iter().map(|assignment| output(definition, assignment.column).map(|expr| &expr.kind));
+            stored.into_iter().any(|kind| !matches!(kind, Some(ExprKind::Column { column: own, .. }) if *own != column))
+        };
+        let fields = self.grants.tables.get(table.relation.id).map_or(&[][..], |table| &table.fields);
+        let changes = |expr: &&Expr| match expr.kind {
+            ExprKind::Column { source: own, column } if own == source.id => {
+                is_assigned(column) || fields.get(column).is_none_or(|field| field.generated)
+            }
+            _ => false,
+        };
+        let reads_itself = inner.occurrences.iter().filter(|other| other.relation.id == table.relation.id).count() > 1;
+        reads_itself || table.system_column.is_some() || tested.0.iter().any(changes)
     }
 
     fn inside<'q>(&self, definition: &'q Query) -> Usage<'q>

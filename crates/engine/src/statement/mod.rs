@@ -20,7 +20,7 @@ mod write;
 
 use std::cell::LazyCell;
 
-use pgverdict_catalog::RelationId;
+use pgverdict_catalog::{Relation, RelationId, RelationKind};
 use pgverdict_policy::{Access, Rights};
 use pgverdict_sql::tree::{Body, Query, SourceId, Statement, Volatility};
 use pgverdict_sql::{Bound, SearchPath, Span, walk};
@@ -141,9 +141,14 @@ impl<'a> Case<'a> {
             true => return Err(Reason::Unsupported("proving this form of statement".into()).into()),
             false => {}
         }
+        // A view's table, and a table's heirs, can have columns that it lacks.
+        let has_all_columns = |table: &Relation| {
+            table.kind == RelationKind::PartitionedTable
+                || (table.kind == RelationKind::Table && table.children.is_empty())
+        };
         let is_open = |table| {
             self.rights.has_whole(table, Access::Select)
-                && self.grants.tables.get(table).is_some_and(|table| table.stored)
+                && self.grants.catalog().relation(table).is_some_and(has_all_columns)
         };
         outcome.updates_hidden_columns = !usage.writes.is_empty()
             && duties.iter().any(|duty| matches!(duty, &Duty::Write(Access::Update, table, _) if !is_open(table)));

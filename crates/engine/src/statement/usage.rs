@@ -48,7 +48,7 @@ pub(crate) struct Occurrence<'t> {
     pub(super) hidden_rows: HiddenRows,
     /// Its columns that are computed when they are read, by something that can fail.
     pub(super) risky: ColumnSet,
-    /// A write to it tells more than a count, by a plan or through a view's hidden rows, whatever columns it reads.
+    /// A write to it tells more than a count, whatever columns it reads: by a plan, or by what can fail on hidden rows.
     pub(super) watched: bool,
 }
 
@@ -118,17 +118,12 @@ impl<'t> Usage<'t> {
         }
     }
 
-    /// On some arguments.
-    pub(super) fn can_fail(callee: &Callee) -> bool {
-        callee.hazard != Hazard::None || callee.volatility == Volatility::Volatile
-    }
-
     fn call(&mut self, call: &'t Call, span: Span) {
         self.callee(&call.callee, &call.arguments, span);
     }
 
     fn callee(&mut self, callee: &'t Callee, arguments: &'t [Expr], span: Span) {
-        self.may_fail |= Self::can_fail(callee);
+        self.may_fail |= callee.hazard != Hazard::None || callee.volatility == Volatility::Volatile;
         if !callee.needs.is_empty() {
             self.calls.push((callee, arguments, span));
         }

@@ -65,7 +65,11 @@ SELECT json_agg(described) FROM (
                      SELECT FROM pg_index other
                      WHERE other.indrelid = r.oid AND other.indisunique AND other.indexrelid <> pg_index.indexrelid
                        AND other.indkey::int2[] && pg_index.indkey::int2[]
-                       AND EXISTS (SELECT FROM pg_opclass WHERE oid = ANY (other.indclass) AND oid >= 16384 AND NOT opcdefault))
+                       AND EXISTS (
+                           SELECT FROM pg_opclass own JOIN pg_amop equal ON amopfamily = opcfamily AND amopstrategy = 3
+                           WHERE own.oid = ANY (other.indclass) AND own.oid >= 16384 AND NOT EXISTS (
+                               SELECT FROM pg_opclass usual JOIN pg_amop ON amopfamily = usual.opcfamily
+                               WHERE usual.opcdefault AND amopopr = equal.amopopr)))
                ORDER BY NOT indisprimary, indexrelid) AS keys,
            ARRAY(
                SELECT json_build_object(

@@ -5,11 +5,10 @@ use pgverdict_catalog::{RelationKind, TypeId, quote_identifier};
 use super::scope::{Item, Level, Row, ambiguous_column, nearest, only, span_of};
 use super::typed::{Collation, Fields, Typed, form, listed};
 use super::{Binder, Binding};
+use crate::resolve::WHOLE_ROW;
 use crate::syntax::{self, Name, Path, Step};
 use crate::tree::{Callee, ExprKind};
 use crate::{Error, Span};
-
-const WHOLE_ROW: &str = "whole row";
 
 const SYSTEM_COLUMNS: [(&str, TypeId); 6] = [
     ("ctid", TypeId::TID),

@@ -4,7 +4,7 @@
 //! - `choose`, `polymorphic`, `coercion`: the rules of the manual's chapter "Type Conversion".
 //! - `call`: from the chosen overloads to a [`Resolved`].
 //! - `allowed`: the functions that need no grant.
-//! - `hazard`, `safety`: the calls that cannot fail, and under what conditions.
+//! - `hazard`, `json`, `safety`: the calls that cannot fail, and under what conditions.
 //! - `metadata`, `settings`: the system catalogs and the settings that everyone may read.
 
 mod allowed;
@@ -14,6 +14,7 @@ mod choose;
 mod coercion;
 mod function;
 mod hazard;
+mod json;
 mod metadata;
 mod operator;
 mod polymorphic;
@@ -31,6 +32,9 @@ pub use settings::is_public_setting;
 use crate::Error;
 use crate::tree::{Callee, Comparison};
 use crate::value::Sort;
+
+/// The name of the call that gathers a source's columns into a row.
+pub(crate) const WHOLE_ROW: &str = "whole row";
 
 /// In a template, marks a call that no SQL can express on every search path. The printer refuses it.
 pub(crate) const UNPRINTABLE: char = '\0';

@@ -2,6 +2,7 @@
 
 use pgverdict_catalog::TypeId;
 
+use super::json::writes_json_safely;
 use crate::tree::{Call, Callee, Expr, ExprKind, Hazard};
 use crate::value::Requirement;
 
@@ -29,7 +30,7 @@ pub fn preserves_when(callee: &Callee) -> Option<Requirement> {
 fn require_all<'a>(call: &'a Call, depth: usize, tests: &mut Tests<'a>) -> Option<()> {
     match &call.callee.hazard {
         Hazard::None => Some(()),
-        Hazard::Always => None,
+        Hazard::Always => writes_json_safely(call).then_some(()),
         Hazard::Unless(requirements) => requirements
             .iter()
             .try_for_each(|&(at, requirement)| require(call.arguments.get(at)?, requirement, depth, tests)),

@@ -144,12 +144,12 @@ impl Machine {
             }
             _ => true,
         };
-        let masks = reach == Reach::HiddenColumns && !keeps_detail && may_quote_data(fields);
+        let masks = reach == Reach::HiddenColumns && !unrestricted && may_quote_data(fields);
         let kept = fields.iter().filter_map(|(kind, value)| {
             let value = match (kind, &context, position) {
                 (b'D', ..) if !keeps_detail => return None,
                 (b'M', ..) if masks => Cow::Borrowed(b"a value computed from an updated row is not valid".as_slice()),
-                (b'H', ..) if masks => return None,
+                (b'D' | b'H', ..) if masks => return None,
                 // The text of a trigger's statement, and a place in it.
                 (b'q' | b'p', ..) if writes && !unrestricted => return None,
                 (b'W', Some(context), _) if context.is_empty() => return None,
@@ -206,15 +206,19 @@ fn shows_violation(
     }
 }
 
-/// Whether it is a data exception whose very message may have a value in it.
+/// Whether an error's very message may have a value from a row in it.
 fn may_quote_data(fields: Fields<'_>) -> bool {
-    match fields.code() {
-        // Too long, a NULL, and division by zero.
-        b"22001" | b"22004" | b"22012" => false,
-        // Out of range. The value is quoted only if it was read from text.
-        b"22003" => fields.get(b'M').is_some_and(|message| message.iter().any(u8::is_ascii_digit)),
-        code => code.starts_with(b"22"),
-    }
+    // Constraints, the statement's own objects, and the like: their messages give only names.
+    const NAMING: [&[u8]; 12] =
+        [b"0A", b"21", b"23", b"26", b"27", b"34", b"44", b"42501", b"428C9", b"42P10", b"54001", b"P0"];
+    // Too long, a NULL, and division by zero.
+    const BARE: [&[u8]; 3] = [b"22001", b"22004", b"22012"];
+    let code = fields.code();
+    let is_listed = [&NAMING[..], &BARE, &GENERAL_CLASSES].into_iter().flatten().any(|listed| code.starts_with(listed));
+    // A value that is out of range is quoted only if it was read from text.
+    let overflows = code == b"22003" && fields.get(b'M').is_some_and(|message| !message.iter().any(u8::is_ascii_digit));
+    let (is_placed, is_raised) = (fields.get(b'P').is_some(), fields.get(b'R') == Some(b"exec_stmt_raise"));
+    !(is_listed || overflows || is_placed || is_raised)
 }
 
 /// The last lines of a CONTEXT, which are the outermost, as far back as they are harmless.
