@@ -202,3 +202,11 @@ SELECT h.id FROM h, LATERAL (SELECT json_build_object(name, 1) AS j FROM t WHERE
 -- deny jsonb rejects some json
 SELECT t.id FROM t JOIN h ON h.secret = t.id
 WHERE owner = 1 AND to_jsonb(CASE WHEN x > 5 THEN '"\u0000"'::json END) IS NULL;
+
+-- as distincter
+-- deny a join sorts records, and two equal ones fail to compare
+SELECT FROM (SELECT ROW(1, '1'::json) AS r) p WHERE r IN (SELECT ROW(k, '1'::json) FROM t WHERE k = 7);
+-- deny arrays too
+SELECT DISTINCT 1 FROM t a JOIN t b ON CASE WHEN a.k = 7 THEN '{1}'::json[] END = CASE WHEN b.k = 0 THEN '{1}'::json[] END;
+-- allow a condition that can fail on each row alone
+SELECT DISTINCT k FROM t WHERE 7 / k = 1;

@@ -74,6 +74,10 @@ SELECT * FROM sifted WHERE n = 1;
 SELECT id FROM described WHERE share > 1 AND uses > 0 AND "exists";
 -- deny a subquery may give two rows
 SELECT id FROM described WHERE secret = 'a';
+-- deny or read a view, which may fail anywhere
+SELECT id FROM described WHERE by_view = 1;
+-- deny or have a negative OFFSET
+SELECT id FROM described WHERE by_offset;
 -- deny a hidden row can lead a join to the row on which a view's column fails
 SELECT 1 FROM note JOIN numbered v ON v.id = k WHERE v.n = 1 AND tenant IN (SELECT id FROM counter);
 -- deny through another view too
@@ -96,6 +100,8 @@ UPDATE note SET tenant = c.id FROM (SELECT max(id) AS id FROM counter) c WHERE c
 UPDATE unguessed SET guess = 0 WHERE id = 1 RETURNING miss;
 -- allow of one that stays in it
 UPDATE first_riddle SET guess = 0 RETURNING miss;
+-- deny a function in the view's condition may read what is assigned
+UPDATE open_riddles SET guess = 1 RETURNING miss;
 -- deny a condition that picks no row is still tried on each
 UPDATE note SET body = 'x' WHERE nextval('tally') IN (NULL, NULL);
 -- deny and fails only if there is one

@@ -295,9 +295,10 @@ impl<'a> Lowerer<'a> {
             risky: !safe && self.is_risky(call),
             span: expr.span,
         };
-        // `min` and `max` first compare when they meet a second row.
+        // `min` and `max` first compare when they meet a second row. So does a sort for a join on an equality.
         symbol.incomparable = symbol.risky
-            && matches!(symbol.role, Role::Aggregate { kind: AggregateKind::Min | AggregateKind::Max, .. });
+            && (callee.name == "="
+                || matches!(symbol.role, Role::Aggregate { kind: AggregateKind::Min | AggregateKind::Max, .. }));
         // One query's `count(*)` is not another's.
         symbol.unique |= self.displaced && symbol.spans_rows();
         let plain = arguments.iter().all(|argument| argument.sort.is_some())

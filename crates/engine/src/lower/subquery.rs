@@ -112,6 +112,7 @@ impl<'a> Lowerer<'a> {
             unique: true,
             volatile: self.volatile_calls > mark.volatile_calls,
             risky: risk.is_some(),
+            incomparable: self.risks.iter().skip(mark.risks).any(|risk| risk.incomparable),
             span: risk.map(|risk| risk.span).unwrap_or_default(),
             ..Symbol::default()
         };

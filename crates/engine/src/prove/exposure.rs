@@ -32,6 +32,8 @@ impl Prover<'_> {
             return None;
         }
 
+        let tests_repeats = |term: Term| term.find_symbol(&|symbol| symbol.incomparable).is_some();
+        let counts = counts || conditions().flat_map(Cond::terms).chain(filters().cloned()).any(tests_repeats);
         let nothing = Context::default();
         let attempt = || {
             let mut read: Vec<Var> = select.needed.iter().flat_map(Term::vars).collect();

@@ -4,8 +4,8 @@ use foldhash::HashMap;
 use pgverdict_catalog::{Catalog, RelationKind};
 use pgverdict_sql::resolve::safe_when;
 use pgverdict_sql::tree::{
-    Body, Call, Cte, CteBody, CteId, Expr, ExprKind, FromItem, Query, SetOperator, Source, SourceId, SourceKind,
-    Volatility,
+    AggregateKind, Body, Call, Cte, CteBody, CteId, Distinct, Expr, ExprKind, FromItem, Query, SetOperator, Source,
+    SourceId, SourceKind, Value, Volatility,
 };
 use pgverdict_sql::walk::{self, Visitor};
 
@@ -93,10 +93,36 @@ impl<'q> Computations<'q> {
         };
         match &expr.kind {
             ExprKind::Call(call) => fails(call),
-            ExprKind::Aggregate(aggregate) => fails(&aggregate.call),
-            ExprKind::Scalar(query) => !is_total(query),
+            ExprKind::Aggregate(aggregate) => {
+                aggregate.kind == AggregateKind::Other || aggregate.distinct || fails(&aggregate.call)
+            }
+            ExprKind::Exists(query) => !self.is_plain(query),
+            ExprKind::Quantified(quantified) => !self.is_plain(&quantified.query),
+            ExprKind::Scalar(query) => !(self.is_plain(query) && is_total(query)),
             ExprKind::Window(_) | ExprKind::ArrayOf(_) => true,
             _ => false,
+        }
+    }
+
+    /// Whether nothing but its expressions can fail: it joins and filters tables, and neither sorts nor counts rows off.
+    fn is_plain(&self, query: &Query) -> bool {
+        let Body::Select(select) = &query.body else { return false };
+        let is_one = |limit: &Expr| matches!(&limit.kind, ExprKind::Value(Value::Constant(text)) if &**text == "1");
+        query.with.is_empty()
+            && query.order_by.is_empty()
+            && query.offset.is_none()
+            && query.limit.iter().all(is_one)
+            && matches!(select.distinct, Distinct::No)
+            && select.grouping.iter().all(|grouping| grouping.keys.is_empty())
+            && select.from.iter().all(|item| self.has_only_tables(item))
+    }
+
+    fn has_only_tables(&self, item: &FromItem) -> bool {
+        match item {
+            FromItem::Join(join) => self.has_only_tables(&join.left) && self.has_only_tables(&join.right),
+            FromItem::Source(source) => matches!(&source.kind, SourceKind::Table(table)
+                if table.sample.is_none()
+                    && self.catalog.relation(table.relation).is_some_and(|table| table.kind != RelationKind::View)),
         }
     }
 

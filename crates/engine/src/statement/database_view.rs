@@ -87,8 +87,13 @@ impl<'a> Case<'a> {
             }
             _ => false,
         };
-        let reads_itself = inner.occurrences.iter().filter(|other| other.relation.id == table.relation.id).count() > 1;
-        reads_itself || table.system_column.is_some() || tested.0.iter().any(changes)
+        // Another table, or a function, may depend on this one.
+        let reads_more = inner.occurrences.len() > 1
+            || inner
+                .calls
+                .iter()
+                .any(|(callee, ..)| callee.template.first().is_none_or(|head| head != "pg_catalog.current_setting("));
+        reads_more || table.system_column.is_some() || tested.0.iter().any(changes)
     }
 
     fn inside<'q>(&self, definition: &'q Query) -> Usage<'q>
