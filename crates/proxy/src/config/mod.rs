@@ -96,7 +96,7 @@ impl Config {
             policy: root.list("policy")?,
             auth_file: root.path("auth_file")?,
             admin_users: root.list("admin_users")?,
-            workers: root.count("workers", (cores / 2).clamp(1, 8))?,
+            workers: root.count("workers", cores.min(8))?,
             io_uring: root.flag("io_uring", true)?,
             busy_poll: root.flag("busy_poll", cores > 1)?,
             drain_timeout: root.duration("drain_timeout", Duration::from_secs(25))?,
