@@ -165,6 +165,12 @@ SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.
 SELECT max(post) FROM share HAVING count(*) > 3;
 -- allow a shown equality, turned round
 SELECT 1 = author FROM draft;
+-- deny not another value
+SELECT 2 = author FROM draft;
+-- deny nor another comparison
+SELECT 1 < author FROM draft;
+-- deny a list with a NULL
+SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1, NULL);
 -- deny a longer list
 SELECT rank() OVER (ORDER BY x.score) FROM post x JOIN person y ON x.author = y.id WHERE x.author IN (2, 1, 3);
 -- deny a column that the view does not have
@@ -175,6 +181,16 @@ SELECT rank() OVER (ORDER BY x.score DESC, x.author) FROM post x JOIN person y O
 SELECT post FROM click;
 -- deny without its DISTINCT too
 SELECT rank() OVER (ORDER BY blocked) FROM block;
+-- allow a view with an unordered LIMIT, whole
+SELECT id, body FROM draft LIMIT 2;
+-- deny without a column, another plan may pick other rows
+SELECT id FROM draft LIMIT 2;
+-- allow the shape of a table that a view reads
+SELECT body FROM draft WHERE false;
+
+-- as lister
+-- deny not of one that none does
+SELECT body FROM draft WHERE false;
 
 -- as owner
 -- allow only the rows of EXCEPT's first arm matter in its second

@@ -68,8 +68,9 @@ CREATE AUTHORIZATION VIEW repeated AS SELECT post, generate_series(1, reader) FR
 CREATE AUTHORIZATION VIEW pairs AS SELECT DISTINCT blocker, rank() OVER (ORDER BY blocked) FROM block;
 CREATE AUTHORIZATION VIEW popular AS SELECT count(DISTINCT reader), max(post) FROM share HAVING count(*) > 3;
 CREATE AUTHORIZATION VIEW first_drafts AS SELECT author = 1 AS first FROM draft;
+CREATE AUTHORIZATION VIEW some_drafts AS SELECT id, body FROM draft LIMIT 2;
 CREATE USER copyist;
-GRANT SELECT ON popular, first_drafts, ranked, repeated, pairs TO copyist;
+GRANT SELECT ON popular, first_drafts, some_drafts, ranked, repeated, pairs TO copyist;
 
 CREATE AUTHORIZATION VIEW own_posts AS SELECT * FROM post WHERE author = $me;
 CREATE AUTHORIZATION VIEW scored AS SELECT id, name FROM person WHERE id > 1 AND city IS NOT NULL;

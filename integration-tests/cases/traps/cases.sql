@@ -174,6 +174,12 @@ SELECT k, max('{1}'::json[])::text FROM pay GROUP BY k;
 -- deny a union leaves the collation undecided, and grouping fails on the first row
 SELECT id FROM word WHERE owner = 1 EXCEPT
 SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c;
+-- allow COLLATE decides it
+SELECT id FROM word WHERE owner = 1 EXCEPT
+SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c COLLATE "C";
+-- deny a cast to a type of that name does not
+SELECT id FROM word WHERE owner = 1 EXCEPT
+SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c::"COLLATE";
 -- allow with one collation it does not
 SELECT id FROM word WHERE owner = 1 EXCEPT
 SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, c FROM word WHERE id < 2) q GROUP BY id, c;

@@ -11,3 +11,4 @@ CREATE TABLE pay (id int PRIMARY KEY, k int NOT NULL, x int NOT NULL);
 CREATE TABLE word (id int PRIMARY KEY, owner int, c text COLLATE "C", icu text COLLATE "und-x-icu");
 CREATE TABLE profile (login text PRIMARY KEY, bio text);
 CREATE UNIQUE INDEX ON profile (login COLLATE folded);
+CREATE DOMAIN "COLLATE" AS text;

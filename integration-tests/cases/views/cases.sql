@@ -70,6 +70,10 @@ SELECT id FROM nested WHERE n = 1;
 SELECT * FROM crowded WHERE n = 1;
 -- deny or if a WHERE above them does
 SELECT * FROM sifted WHERE n = 1;
+-- allow COALESCE keeps its aggregate, and so is computed from whole groups
+SELECT k FROM feigned WHERE by_form = 1;
+-- deny a function of that name need not
+SELECT k FROM feigned WHERE by_function = 1;
 -- allow computed columns that cannot fail
 SELECT id FROM described WHERE share > 1 AND uses > 0 AND "exists";
 -- deny a subquery may give two rows
@@ -112,6 +116,10 @@ UPDATE part SET id = 11 WHERE id = 1;
 DELETE FROM team WHERE id = 7;
 -- deny a child generates the column that the rule tests
 UPDATE entry SET code = 800 WHERE tenant = 7;
+-- deny or the column that is returned of a row that has left a view
+UPDATE uncoded SET code = 800 RETURNING tenant;
+-- allow one that is assigned
+UPDATE uncoded SET code = 800 RETURNING code;
 -- deny an identity column under a view would ignore the value
 INSERT INTO tickets OVERRIDING USER VALUE VALUES (7, 'a');
 -- allow without that, the value is stored

@@ -19,10 +19,10 @@ GRANT DELETE ON counter TO planner;
 
 CREATE AUTHORIZATION VIEW linked_notes AS SELECT * FROM note WHERE tenant IN (SELECT id FROM counter);
 CREATE USER reader;
-GRANT SELECT ON fenced, nested, crowded, sifted, described, code, numbered, renumbered, counter, linked_notes TO reader;
+GRANT SELECT ON fenced, nested, crowded, sifted, described, feigned, code, numbered, renumbered, counter, linked_notes TO reader;
 
 CREATE USER editor;
-GRANT ALL ON seventh, tally, ruled, over_ruled, unguessed, first_riddle, open_riddles, part, team TO editor;
+GRANT ALL ON seventh, tally, ruled, over_ruled, unguessed, first_riddle, open_riddles, uncoded, part, team TO editor;
 GRANT SELECT ON counter, code, entry, signed, own_notes TO editor;
 AUTHORIZE UPDATE, DELETE ON note WHERE tenant = 7 TO editor;
 AUTHORIZE INSERT ON tickets WHERE tenant = 7 TO editor;

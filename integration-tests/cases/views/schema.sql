@@ -32,6 +32,10 @@ CREATE VIEW described WITH (security_barrier) AS
          (SELECT secret FROM h WHERE owner = k), (SELECT count(*) FROM numbered v WHERE v.id = k) AS by_view,
          EXISTS (SELECT FROM h OFFSET k) AS by_offset
   FROM note WHERE tenant = 7;
+CREATE FUNCTION "COALESCE"(bigint, int) RETURNS int IMMUTABLE LANGUAGE sql RETURN 1 / $2;
+CREATE VIEW feigned WITH (security_barrier) AS
+  SELECT k, "COALESCE"(count(*), k) AS by_function, 1 / coalesce(sum(id), k) AS by_form
+  FROM note WHERE tenant IN (SELECT owner FROM h) GROUP BY k;
 CREATE VIEW seventh AS SELECT * FROM note WHERE tenant = 7;
 CREATE SEQUENCE tally;
 
@@ -65,6 +69,7 @@ CREATE TABLE coded_entry (code int, tenant int GENERATED ALWAYS AS (code / 100) 
 -- Later servers forbid a child to generate a column that its parent does not.
 DO 'BEGIN ALTER TABLE coded_entry INHERIT entry; EXCEPTION WHEN datatype_mismatch THEN
   ALTER TABLE entry DROP tenant, ADD tenant int GENERATED ALWAYS AS (code / 100) STORED; END';
+CREATE VIEW uncoded AS SELECT code, tenant FROM entry WHERE code IS NULL;
 
 CREATE FUNCTION compare_magnitudes(int, int) RETURNS int IMMUTABLE LANGUAGE sql RETURN btint4cmp(abs($1), abs($2));
 CREATE FUNCTION same_magnitude(int, int) RETURNS bool IMMUTABLE LANGUAGE sql RETURN abs($1) = abs($2);

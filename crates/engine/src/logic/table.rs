@@ -67,6 +67,11 @@ impl Tables {
     pub(crate) fn get(&self, id: RelationId) -> Option<&Arc<Table>> {
         self.0.get(&id)
     }
+
+    /// True too of a column that is not known.
+    pub(crate) fn is_generated(&self, id: RelationId, column: usize) -> bool {
+        self.get(id).and_then(|table| table.fields.get(column)).is_none_or(|field| field.generated)
+    }
 }
 
 impl Table {

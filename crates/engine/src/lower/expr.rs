@@ -289,8 +289,7 @@ impl<'a> Lowerer<'a> {
             volatile,
             strict: callee.strict,
             incomparable: false,
-            coalesces: callee.template.first().is_some_and(|head| head == "COALESCE(")
-                && callee.name == "COALESCE"
+            coalesces: callee.is_form("COALESCE")
                 && arguments.iter().all(|cell| cell.value.is(&cell.class) && cell.sort.is_some() && cell.sort == sort),
             risky: !safe && self.is_risky(call),
             span: expr.span,

@@ -80,7 +80,7 @@ impl<'a> Lowerer<'a> {
             ExprKind::Column { source, .. } if matches!(self.scope.sources.get(source), Some(Columns::Table(_))) => {
                 true
             }
-            ExprKind::Call(call) if call.callee.name == "COLLATE" => true,
+            ExprKind::Call(call) if call.callee.is_form("COLLATE") => true,
             _ => self.collations != Collations::Several || !is_collatable(),
         }
     }

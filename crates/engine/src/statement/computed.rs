@@ -176,7 +176,7 @@ impl<'q> Visitor<'q> for Parts<'q> {
 fn surely_spans_rows(expr: &Expr) -> bool {
     match &expr.kind {
         ExprKind::Aggregate(_) | ExprKind::Window(_) => true,
-        ExprKind::Call(call) if call.callee.name == "COALESCE" => call
+        ExprKind::Call(call) if call.callee.is_form("COALESCE") => call
             .arguments
             .first()
             .is_some_and(|first| matches!(first.kind, ExprKind::Aggregate(_) | ExprKind::Window(_))),

@@ -1,7 +1,7 @@
 //! A granted database view is not a table. The server merges a statement into the view's definition, where it can
 //! meet rows that the view leaves out.
 
-use pgverdict_catalog::{Column, ColumnSet};
+use pgverdict_catalog::ColumnSet;
 use pgverdict_policy::Access;
 use pgverdict_sql::resolve::is_public_metadata;
 use pgverdict_sql::tree::{Body, Distinct, Expr, ExprKind, FromItem, OnConflict, Query, SourceKind, Write, WriteKind};
@@ -43,35 +43,47 @@ impl<'a> Case<'a> {
             |what: &str| Err(Reason::Unsupported(format!("{what} of a view that hides rows")).at(write.target.span));
         let mut returned = Columns(Vec::new());
         write.returning.iter().for_each(|output| walk::expr(&output.expr, &mut returned));
-        let is_stored = |expr: &&Expr| match (&expr.kind, definition) {
-            (ExprKind::Column { source, column }, Some(definition)) if *source == write.target.id => {
-                output(definition, *column).is_some_and(|own| {
-                    let recomputes = self.may_leave(write, definition);
-                    matches!(own.kind, ExprKind::Column { .. })
-                        && !reads_computed(own, &self.inside(definition), recomputes)
-                })
+        let mut columns = returned.0.iter().filter_map(|expr| match expr.kind {
+            ExprKind::Column { source, column } if source == write.target.id => Some(column),
+            _ => None,
+        });
+        let are_stored = match definition {
+            Some(definition) => {
+                let inner = self.inside(definition);
+                let recomputes = self.may_leave(write, definition, &inner);
+                columns
+                    .all(|column| output(definition, column).is_some_and(|own| self.is_stored(own, &inner, recomputes)))
             }
-            (ExprKind::Column { source, .. }, None) => *source != write.target.id,
-            _ => true,
+            None => columns.next().is_none(),
         };
         match write.kind {
             WriteKind::Insert { on_conflict: Some(OnConflict { update: Some(_), .. }), .. } => {
                 refuse("ON CONFLICT DO UPDATE")
             }
             WriteKind::Delete { .. } => Ok(()),
-            _ if returned.0.iter().all(is_stored) => Ok(()),
+            _ if are_stored => Ok(()),
             _ => refuse("returning a computed column"),
         }
     }
 
+    /// Whether it is a column that a table simply stores. If a write `recomputes` them, generated ones are not.
+    fn is_stored(&self, expr: &Expr, inner: &Usage<'_>, recomputes: bool) -> bool {
+        let ExprKind::Column { source, column } = expr.kind else { return false };
+        inner.occurrence(source).is_some_and(|table| {
+            !table.is_view()
+                && table.relation.columns.get(column).is_some_and(|own| !own.computed_on_read)
+                && !(recomputes && self.grants.tables.is_generated(table.relation.id, column))
+        })
+    }
+
     /// Whether a write may take a row out of the view. It cannot if the view's conditions read nothing that it changes.
-    fn may_leave(&self, write: &Write, definition: &Query) -> bool {
+    fn may_leave(&self, write: &Write, definition: &Query, inner: &Usage<'_>) -> bool {
         let (assignments, select) = match (&write.kind, &definition.body) {
             (WriteKind::Insert { .. }, _) => return false,
             (WriteKind::Update { assignments, .. }, Body::Select(select)) => (assignments, select),
             _ => return true,
         };
-        let (inner, mut tested) = (self.inside(definition), Columns(Vec::new()));
+        let mut tested = Columns(Vec::new());
         let [FromItem::Source(source)] = select.from.as_slice() else { return true };
         let Some(table) = inner.occurrence(source.id).filter(|table| !table.is_view()) else { return true };
         select.filter.iter().for_each(|filter| walk::expr(filter, &mut tested));
@@ -80,10 +92,9 @@ impl<'a> Case<'a> {
                 assignments.iter().map(|assignment| output(definition, assignment.column).map(|expr| &expr.kind));
             stored.into_iter().any(|kind| !matches!(kind, Some(ExprKind::Column { column: own, .. }) if *own != column))
         };
-        let fields = self.grants.tables.get(table.relation.id).map_or(&[][..], |table| &table.fields);
         let changes = |expr: &&Expr| match expr.kind {
             ExprKind::Column { source: own, column } if own == source.id => {
-                is_assigned(column) || fields.get(column).is_none_or(|field| field.generated)
+                is_assigned(column) || self.grants.tables.is_generated(table.relation.id, column)
             }
             _ => false,
         };
@@ -175,18 +186,4 @@ impl<'t> Visitor<'t> for Columns<'t> {
     fn expr(&mut self, expr: &'t Expr) {
         self.0.extend(matches!(expr.kind, ExprKind::Column { .. }).then_some(expr));
     }
-}
-
-/// Whether it reads a column that is not simply stored in a table. If a write `recomputes` them, generated ones count.
-fn reads_computed(expr: &Expr, usage: &Usage<'_>, recomputes: bool) -> bool {
-    let mut columns = Columns(Vec::new());
-    walk::expr(expr, &mut columns);
-    columns.0.iter().any(|expr| {
-        let ExprKind::Column { source, column } = expr.kind else { return false };
-        let is_stored = |table: &Occurrence<'_>| {
-            let is_plain = |own: &Column| !(own.computed_on_read || (recomputes && own.generated));
-            !table.is_view() && table.relation.columns.get(column).is_some_and(is_plain)
-        };
-        !usage.occurrence(source).is_some_and(is_stored)
-    })
 }

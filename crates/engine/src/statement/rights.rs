@@ -59,12 +59,7 @@ impl<'l, 'a> Demands<'l, 'a> {
     }
 
     pub(super) fn is_generated(&self, table: RelationId, column: usize) -> bool {
-        self.prover
-            .grants
-            .tables
-            .get(table)
-            .and_then(|table| table.fields.get(column))
-            .is_none_or(|field| field.generated)
+        self.prover.grants.tables.is_generated(table, column)
     }
 
     /// Whether the server may store another value than the one that is assigned. It does where a column is generated

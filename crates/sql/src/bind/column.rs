@@ -202,8 +202,7 @@ impl<'a> Binder<'a> {
         let position = record.fields.iter().find_map(|fields| fields.iter().position(|(field, _)| field == name));
         let mut name = name.to_owned();
         if let (ExprKind::Call(row), Some(position)) = (&mut record.expr.kind, position)
-            && row.callee.name == WHOLE_ROW
-            && row.callee.template.first().is_some_and(|piece| piece.starts_with('('))
+            && row.callee.is_form(WHOLE_ROW)
         {
             row.callee.template = listed("ROW(", row.arguments.len(), ")");
             name = format!("f{}", position + 1);

@@ -57,7 +57,7 @@ impl Resolver<'_> {
         }
         if base != to {
             cast.wrap("(", &format!("::{})", self.type_sql(to)));
-            cast.name = self.describe(Operand::Known(to));
+            cast.name = self.cast_name(to);
         }
         if self.is_constrained(to) {
             cast.hazard = Hazard::Always;
@@ -105,7 +105,7 @@ impl Resolver<'_> {
     pub(super) fn relabel(&self, source: TypeId, target: TypeId) -> Callee {
         let sort = Sort::of(source, self.catalog);
         Callee {
-            name: self.describe(Operand::Known(target)),
+            name: self.cast_name(target),
             template: vec!["(".into(), format!("::{})", self.type_sql(target))],
             needs: Vec::new(),
             hazard: Hazard::None,
@@ -224,6 +224,15 @@ impl Resolver<'_> {
 
     fn is_constrained(&self, ty: TypeId) -> bool {
         matches!(*self.kind(ty), TypeKind::Domain { base, constrained, .. } if constrained || self.is_constrained(base))
+    }
+
+    /// Some calls are known by their names, so a cast to a user's type has its schema before that.
+    fn cast_name(&self, target: TypeId) -> String {
+        let name = self.describe(Operand::Known(target));
+        match self.catalog.ty(target).filter(|ty| ty.schema != "pg_catalog") {
+            Some(ty) => format!("{}.{name}", ty.schema),
+            None => name,
+        }
     }
 
     fn type_sql(&self, ty: TypeId) -> String {

@@ -39,8 +39,7 @@ fn has_json(expr: &Expr, binary: bool) -> bool {
     }
 }
 
-/// A function of such a name has its schema before it.
-fn is_row(call: &Call) -> bool {
-    let head = call.callee.template.first().map_or("", String::as_str);
-    (call.callee.name == "ROW" && head == "ROW(") || (call.callee.name == WHOLE_ROW && head.starts_with('('))
+/// Not a row that is cast to a type, which converts its fields.
+fn is_row(Call { callee, .. }: &Call) -> bool {
+    callee.is_form(WHOLE_ROW) || callee.template.first().is_some_and(|head| head == "ROW(")
 }

@@ -138,6 +138,15 @@ pub struct Callee {
     pub returns_set: bool,
 }
 
+impl Callee {
+    /// Whether it is the special form of this name, such as `COALESCE`. A function can have such a name too, but its
+    /// template begins with its schema, which is in lower case or in quotes.
+    pub fn is_form(&self, name: &str) -> bool {
+        let begins_form = |c: char| c == '(' || c.is_ascii_uppercase();
+        self.name == name && self.template.first().is_some_and(|head| head.starts_with(begins_form))
+    }
+}
+
 /// Whether evaluating a call can be noticed: by an error, or by an effect.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Hazard {
