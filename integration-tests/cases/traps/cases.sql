@@ -174,6 +174,16 @@ SELECT k, max('{1}'::json[])::text FROM pay GROUP BY k;
 -- deny a union leaves the collation undecided, and grouping fails on the first row
 SELECT id FROM word WHERE owner = 1 EXCEPT
 SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c;
+-- allow a pattern that ends well
+SELECT id FROM t WHERE name LIKE 's\b' || 'b' AND k = 1;
+-- deny a user's operator of that name can leave an escape at its end
+SELECT id FROM t WHERE name LIKE ('s\b' OPERATOR(ops.||) 'b') AND k = 1;
+-- deny so can a cast to a type with a function's name, in any schema
+SELECT id FROM t WHERE name LIKE 's\b'::text::pg_catalog.upper AND k = 1;
+-- allow the elements of an array
+SELECT name FROM t JOIN unnest('{1}'::bigint[]) u ON k = u;
+-- deny an overload beside the built-in gives what it likes
+SELECT name FROM t JOIN unnest('{1}'::int[]) u ON k = u;
 -- allow COLLATE decides it
 SELECT id FROM word WHERE owner = 1 EXCEPT
 SELECT id FROM (SELECT id, c FROM word WHERE id > 5 UNION ALL SELECT id, icu FROM word WHERE id > 5) q GROUP BY id, c COLLATE "C";

@@ -68,3 +68,4 @@ AUTHORIZE INSERT, UPDATE ON profile WHERE login = $login TO ann;
 
 CREATE AUTHORIZATION VIEW own_words AS SELECT * FROM word WHERE owner = 1;
 GRANT SELECT ON own_words TO owner;
+GRANT EXECUTE ON FUNCTION pg_catalog.unnest(int[]) TO owner;

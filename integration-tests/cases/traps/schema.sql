@@ -12,3 +12,7 @@ CREATE TABLE word (id int PRIMARY KEY, owner int, c text COLLATE "C", icu text C
 CREATE TABLE profile (login text PRIMARY KEY, bio text);
 CREATE UNIQUE INDEX ON profile (login COLLATE folded);
 CREATE DOMAIN "COLLATE" AS text;
+CREATE DOMAIN pg_catalog.upper AS varchar(2);
+CREATE SCHEMA ops;
+CREATE OPERATOR ops.|| (leftarg = text, rightarg = text, function = rtrim);
+CREATE FUNCTION pg_catalog.unnest(int[]) RETURNS SETOF int IMMUTABLE LANGUAGE sql AS 'SELECT 2';

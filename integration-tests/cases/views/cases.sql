@@ -106,6 +106,8 @@ UPDATE unguessed SET guess = 0 WHERE id = 1 RETURNING miss;
 UPDATE first_riddle SET guess = 0 RETURNING miss;
 -- deny a function in the view's condition may read what is assigned
 UPDATE open_riddles SET guess = 1 RETURNING miss;
+-- deny even one with the name and the schema of a built-in that does not
+UPDATE set_riddles SET guess = 1 RETURNING miss;
 -- deny a condition that picks no row is still tried on each
 UPDATE note SET body = 'x' WHERE nextval('tally') IN (NULL, NULL);
 -- deny and fails only if there is one
@@ -126,3 +128,11 @@ INSERT INTO tickets OVERRIDING USER VALUE VALUES (7, 'a');
 INSERT INTO tickets VALUES (7, 'a');
 -- deny a second index on the key takes -7 for 7
 INSERT INTO signed VALUES (7, 'x') ON CONFLICT (tenant) DO UPDATE SET body = 'x';
+
+-- as bidder
+-- allow a column that a child generates from those of the old row, which may be read
+UPDATE entry SET code = 800 WHERE code IS NULL RETURNING tenant;
+-- deny a wider child can generate it from a column of its own
+UPDATE lot SET bid = 0 WHERE bid IS NULL RETURNING gap;
+-- allow its other columns
+UPDATE lot SET bid = 0 WHERE bid IS NULL RETURNING id, bid;

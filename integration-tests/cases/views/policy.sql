@@ -22,7 +22,8 @@ CREATE USER reader;
 GRANT SELECT ON fenced, nested, crowded, sifted, described, feigned, code, numbered, renumbered, counter, linked_notes TO reader;
 
 CREATE USER editor;
-GRANT ALL ON seventh, tally, ruled, over_ruled, unguessed, first_riddle, open_riddles, uncoded, part, team TO editor;
+GRANT ALL ON seventh, tally, ruled, over_ruled, unguessed, first_riddle, open_riddles, set_riddles TO editor;
+GRANT ALL ON uncoded, part, team TO editor;
 GRANT SELECT ON counter, code, entry, signed, own_notes TO editor;
 AUTHORIZE UPDATE, DELETE ON note WHERE tenant = 7 TO editor;
 AUTHORIZE INSERT ON tickets WHERE tenant = 7 TO editor;
@@ -30,3 +31,10 @@ AUTHORIZE DELETE ON game WHERE home = 7 TO editor;
 AUTHORIZE DELETE ON any_game WHERE home = 7 TO editor;
 AUTHORIZE INSERT, UPDATE ON entry WHERE tenant = 7 TO editor;
 AUTHORIZE INSERT, UPDATE ON signed WHERE tenant = 7 TO editor;
+
+CREATE AUTHORIZATION VIEW open_lots AS SELECT * FROM lot WHERE bid IS NULL;
+CREATE AUTHORIZATION VIEW open_entries AS SELECT * FROM entry WHERE code IS NULL;
+CREATE USER bidder;
+GRANT SELECT ON open_lots, open_entries TO bidder;
+GRANT UPDATE (bid) ON lot TO bidder;
+GRANT UPDATE (code) ON entry TO bidder;

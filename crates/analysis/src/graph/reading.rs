@@ -164,7 +164,7 @@ impl<'t, 'r> Reader<'t, 'r> {
         match &condition.kind {
             ExprKind::And(parts) => parts.iter().for_each(|part| self.condition(part)),
             ExprKind::Compare { op: Comparison::Eq, left, right, .. } => self.equalities.push([left, right]),
-            ExprKind::Call(call) if call.callee.name == "=" => {
+            ExprKind::Call(call) if call.callee.name.rsplit('.').next() == Some("=") => {
                 if let [left, right] = call.arguments.as_slice() {
                     self.equalities.push([left, right]);
                 }

@@ -296,7 +296,7 @@ impl<'a> Lowerer<'a> {
         };
         // `min` and `max` first compare when they meet a second row. So does a sort for a join on an equality.
         symbol.incomparable = symbol.risky
-            && (callee.name == "="
+            && (matches!(callee.name.rsplit('.').next(), Some("=" | "*="))
                 || matches!(symbol.role, Role::Aggregate { kind: AggregateKind::Min | AggregateKind::Max, .. }));
         // One query's `count(*)` is not another's.
         symbol.unique |= self.displaced && symbol.spans_rows();

@@ -62,6 +62,22 @@ impl<'l, 'a> Demands<'l, 'a> {
         self.prover.grants.tables.is_generated(table, column)
     }
 
+    /// Whether a table below this one generates the column, and has columns that this one lacks.
+    pub(super) fn is_generated_from_more(&self, table: RelationId, column: usize) -> bool {
+        let Ok(parent) = self.relation(table) else { return true };
+        let Some(name) = parent.columns.get(column).map(|column| &column.name) else { return true };
+        let (mut below, mut seen) = (parent.children.clone(), foldhash::HashSet::default());
+        while let Some(id) = below.pop() {
+            let Ok(child) = self.relation(id) else { return true };
+            let generates = child.columns.iter().any(|own| own.generated && own.name == *name);
+            if generates && child.columns.len() > parent.columns.len() {
+                return true;
+            }
+            below.extend(child.children.iter().filter(|&&id| seen.insert(id)));
+        }
+        false
+    }
+
     /// Whether the server may store another value than the one that is assigned. It does where a column is generated
     /// only in a partition or a child; and which of a view's columns that is, is not known.
     pub(super) fn overrides(&self, table: RelationId, column: usize) -> bool {

@@ -108,7 +108,7 @@ impl<'a> Writer<'_, '_, 'a> {
             WriteKind::Update { assignments, from, filter } => {
                 let block = self.joined(from, filter.as_ref());
                 let mut needed = self.update(Context::default().with_block(&block), assignments)?;
-                needed.extend(self.returned_after_update(Some(assignments)));
+                needed.extend(self.returned_after_update(Some(assignments))?);
                 self.read_target(block, needed, false);
                 Ok(())
             }
@@ -140,7 +140,7 @@ impl<'a> Writer<'_, '_, 'a> {
 
     /// What RETURNING needs of the old row. The new one follows from that and what is assigned; a generated column,
     /// from any of the old columns. `assignments` is `None` if any column may change.
-    fn returned_after_update(&mut self, assignments: Option<&[Assignment]>) -> Vec<Term> {
+    fn returned_after_update(&mut self, assignments: Option<&[Assignment]>) -> Result<Vec<Term>, Denial> {
         let (returned, prover, target) = (self.returned(), self.demands.prover, self.target.clone());
         let is_generated = |column: usize| self.demands.is_generated(target.table.id, column);
         let is_assigned = |column| assignments.is_none_or(|all| all.iter().any(|assigned| assigned.column == column));
@@ -148,13 +148,18 @@ impl<'a> Writer<'_, '_, 'a> {
             target.column(var).is_some_and(|column| !target.table.stored || is_assigned(column) || is_generated(column))
         };
         let granted = prover.rights.columns(target.table.id, Access::Select).unwrap_or_default();
-        let mut columns = returned.iter().flat_map(Term::vars).filter_map(|var| target.column(var));
-        let whole = columns.any(|column| is_generated(column) && !granted.contains(column));
+        let columns = returned.iter().flat_map(Term::vars).filter_map(|var| target.column(var));
+        let generated: ColumnSet =
+            columns.filter(|&column| is_generated(column) && !granted.contains(column)).collect();
+        if generated.iter().any(|column| self.demands.is_generated_from_more(target.table.id, column)) {
+            let what = "returning a column that a child table can generate from columns of its own";
+            return Err(Reason::Unsupported(what.into()).at(target.span));
+        }
         let (changed, mut needed): (Vec<Term>, Vec<Term>) =
             returned.into_iter().partition(|term| term.vars().into_iter().any(changes));
         needed.extend(self.on_unknown_row(changed));
-        needed.extend(target.vars().filter(|_| whole).map(|var| Term::Var(Var(var))));
-        needed
+        needed.extend(target.vars().filter(|_| !generated.is_empty()).map(|var| Term::Var(Var(var))));
+        Ok(needed)
     }
 
     /// For terms that are evaluated on a row of which the statement's conditions say nothing: demands their subqueries
@@ -208,7 +213,7 @@ impl<'a> Writer<'_, '_, 'a> {
             self.demands.lowerer.alias_cells(update.excluded, &self.target, &row);
             self.demands.lowerer.conjuncts(update.filter.as_ref(), &mut block.core.conds);
             let mut needed = self.update(Context::default().with_block(&block), &update.assignments)?;
-            needed.extend(self.returned_after_update(Some(&update.assignments)));
+            needed.extend(self.returned_after_update(Some(&update.assignments))?);
             self.read_target(block, needed, true);
         }
         self.demands.duties.push(Duty::Read(vec![reading(source, needed, true)]));
@@ -298,7 +303,7 @@ impl<'a> Writer<'_, '_, 'a> {
         let mut matched = on_these(source.block.clone());
         matched.absorb(self.alone());
 
-        let mut needed = self.returned_after_update(None);
+        let mut needed = self.returned_after_update(None)?;
         for clause in clauses {
             let mut context = Context::default().with_block(&match clause.when {
                 MergeWhen::Matched => matched.clone(),

@@ -76,9 +76,7 @@ impl Binder<'_> {
             return None;
         };
         let builtin_equality = match &select.filter.as_ref()?.kind {
-            ExprKind::Call(call) => {
-                call.callee.needs.is_empty() && call.callee.template.concat().contains("pg_catalog.=")
-            }
+            ExprKind::Call(call) => call.callee.needs.is_empty() && call.callee.name == "=",
             kind => matches!(kind, ExprKind::Compare { .. }),
         };
         let ExprKind::Call(call) = &mut select.outputs.first_mut()?.expr.kind else { return None };

@@ -2,7 +2,7 @@
 
 use pgverdict_catalog::{CastContext, CastMethod, Function, TypeId, TypeKind, qualified_name};
 
-use super::call::volatility;
+use super::call::{is_builtin_type, volatility};
 use super::coercion::{Pathway, STRING_CATEGORY};
 use super::polymorphic::is_polymorphic;
 use super::{Operand, Resolver, UNPRINTABLE, error};
@@ -229,7 +229,7 @@ impl Resolver<'_> {
     /// Some calls are known by their names, so a cast to a user's type has its schema before that.
     fn cast_name(&self, target: TypeId) -> String {
         let name = self.describe(Operand::Known(target));
-        match self.catalog.ty(target).filter(|ty| ty.schema != "pg_catalog") {
+        match self.catalog.ty(target).filter(|_| !is_builtin_type(target)) {
             Some(ty) => format!("{}.{name}", ty.schema),
             None => name,
         }

@@ -42,7 +42,14 @@ impl<'a> Resolver<'a> {
             resolved = either(resolved, cast)?;
         }
         resolved.callee.name = call.name.into();
-        resolved.callee.template = template(qualified_name(&self.qualifier(&chosen), call.name), call);
+        let mut name = qualified_name(&self.qualifier(&chosen), call.name);
+        // Some built-ins are known by their templates, so a function that was put beside them is spelled otherwise.
+        if let Some(rest) = name.strip_prefix("pg_catalog.")
+            && chosen.iter().any(|candidate| !candidate.function.is_builtin())
+        {
+            name = format!("\"pg_catalog\".{rest}");
+        }
+        resolved.callee.template = template(name, call);
         Ok(resolved)
     }
 

@@ -23,16 +23,20 @@ impl<'a> Resolver<'a> {
         let chosen = self.choose_operator(schema, name, &operands)?;
         let mut resolved = self.call(&chosen, &operands, collating)?;
         let operator = format!("OPERATOR({}.{name}) ", quote_identifier(&self.qualifier(&chosen)));
-        resolved.callee.name = name.into();
+        let is_builtin = |candidate: &Candidate<'_>| {
+            self.catalog.operators_named(name).any(|operator| {
+                operator.builtin && operator.function == candidate.function.id && operator.schema == candidate.schema
+            })
+        };
+        // Some calls are known by their names, and a user's operator can run any built-in function.
+        let users = chosen.iter().find(|candidate| !is_builtin(candidate));
+        resolved.callee.name = dotted(users.map(|candidate| candidate.schema), name);
         resolved.callee.template = match left {
             Some(_) => vec!["(".into(), format!(" {operator}"), ")".into()],
             None => vec![format!("({operator}"), ")".into()],
         };
-        if let [only] = chosen.as_slice() {
-            let builtin = self.catalog.operators_named(name).any(|operator| {
-                operator.builtin && operator.function == only.function.id && operator.schema == only.schema
-            });
-            resolved.builtin &= builtin;
+        if chosen.len() == 1 {
+            resolved.builtin &= users.is_none();
             resolved.comparison = self.comparison(name, &operands, &resolved, collating);
         }
         Ok(resolved)

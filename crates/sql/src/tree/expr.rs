@@ -121,7 +121,7 @@ pub struct Call {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Callee {
-    /// What a message calls it.
+    /// What a message calls it. A user's operator or type has its schema and a dot before it.
     pub name: String,
     /// SQL for the call that means the same on any search path: these pieces with the arguments between them, in
     /// order. Two calls with equal templates, on equal arguments of equal types, are the same call.
