@@ -57,6 +57,8 @@ pub(super) struct Ring {
 struct Outbox {
     requests: VecDeque<squeue::Entry>,
     spare_outputs: Vec<Vec<u8>>,
+    /// Part of a stream has been written since the last turn.
+    is_streaming: bool,
 }
 
 struct Entry {
@@ -169,12 +171,14 @@ impl Ring {
 
     /// Submits what is queued, and waits until some task can go on.
     pub(super) fn turn(&mut self, woken: &mut Vec<TaskId>) {
+        // A stream gains nothing from a quick hop. Its ends need the core, and it gathers into fewer reads meanwhile.
+        let is_streaming = std::mem::take(&mut self.outbox.is_streaming);
         self.exchange(self.polling.is_none(), woken);
         if !woken.is_empty() {
             return;
         }
         let start = Instant::now();
-        if let Some(polling) = self.polling.as_mut().filter(|_| self.outbox.requests.is_empty()) {
+        if let Some(polling) = self.polling.as_mut().filter(|_| self.outbox.requests.is_empty() && !is_streaming) {
             polling.watch(start, || self.kernel.submission().taskrun());
         }
         while woken.is_empty() {
@@ -280,6 +284,10 @@ impl Port<'_> {
 
     pub(super) fn send_error(&self) -> io::Result<()> {
         self.entry.send_error.map_or(Ok(()), |error| Err(io::Error::from_raw_os_error(error)))
+    }
+
+    pub(super) fn note_stream(&mut self) {
+        self.outbox.is_streaming = true;
     }
 
     /// Queues a copy of the bytes, after `poll_sent` has been ready.

@@ -15,6 +15,8 @@ use super::ring::{Port, PortId, Ring};
 
 /// A longer write is first tried directly.
 const LONGEST_QUEUED_WRITE: usize = 8 << 10;
+/// A write this long is taken for part of a stream. PostgreSQL sends one in pieces of 8 KB.
+const STREAM_PIECE: usize = 7 << 10;
 /// After so many direct reads in a row, a socket waits its turn on the ring, so that a stream cannot starve the others.
 const DIRECT_READS: u8 = 4;
 
@@ -80,6 +82,9 @@ impl AsyncWrite for Socket {
     fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.with(|mut port| {
             std::task::ready!(port.poll_sent())?;
+            if bytes.len() >= STREAM_PIECE {
+                port.note_stream();
+            }
             let queued = bytes.get(..LONGEST_QUEUED_WRITE).unwrap_or(bytes);
             if queued.len() < bytes.len() {
                 match port.socket().send_with_flags(bytes, MSG_NOSIGNAL) {
