@@ -43,25 +43,24 @@ impl<'a> Case<'a> {
             |what: &str| Err(Reason::Unsupported(format!("{what} of a view that hides rows")).at(write.target.span));
         let mut returned = Columns(Vec::new());
         write.returning.iter().for_each(|output| walk::expr(&output.expr, &mut returned));
-        let mut columns = returned.0.iter().filter_map(|expr| match expr.kind {
+        let of_view = |expr: &&Expr| match expr.kind {
             ExprKind::Column { source, column } if source == write.target.id => Some(column),
             _ => None,
-        });
-        let are_stored = match definition {
-            Some(definition) => {
-                let inner = self.inside(definition);
-                let recomputes = self.may_leave(write, definition, &inner);
-                columns
-                    .all(|column| output(definition, column).is_some_and(|own| self.is_stored(own, &inner, recomputes)))
-            }
-            None => columns.next().is_none(),
+        };
+        let columns: Vec<usize> = returned.0.iter().filter_map(of_view).collect();
+        let are_stored = |definition| {
+            let inner = self.inside(definition);
+            let recomputes = self.may_leave(write, definition, &inner);
+            columns
+                .iter()
+                .all(|&column| output(definition, column).is_some_and(|own| self.is_stored(own, &inner, recomputes)))
         };
         match write.kind {
             WriteKind::Insert { on_conflict: Some(OnConflict { update: Some(_), .. }), .. } => {
                 refuse("ON CONFLICT DO UPDATE")
             }
             WriteKind::Delete { .. } => Ok(()),
-            _ if are_stored => Ok(()),
+            _ if columns.is_empty() || definition.is_some_and(are_stored) => Ok(()),
             _ => refuse("returning a computed column"),
         }
     }

@@ -66,16 +66,13 @@ impl<'l, 'a> Demands<'l, 'a> {
     pub(super) fn is_generated_from_more(&self, table: RelationId, column: usize) -> bool {
         let Ok(parent) = self.relation(table) else { return true };
         let Some(name) = parent.columns.get(column).map(|column| &column.name) else { return true };
-        let (mut below, mut seen) = (parent.children.clone(), foldhash::HashSet::default());
-        while let Some(id) = below.pop() {
-            let Ok(child) = self.relation(id) else { return true };
-            let generates = child.columns.iter().any(|own| own.generated && own.name == *name);
-            if generates && child.columns.len() > parent.columns.len() {
-                return true;
-            }
-            below.extend(child.children.iter().filter(|&&id| seen.insert(id)));
-        }
-        false
+        let generates = |table: &Relation| table.columns.iter().any(|own| own.generated && own.name == *name);
+        let has_unknown_child = |table: &Relation| table.children.iter().any(|&id| self.relation(id).is_err());
+        // No table above it is wider.
+        !parent.children.is_empty()
+            && self.holders(parent).into_iter().any(|table| {
+                (table.columns.len() > parent.columns.len() && generates(table)) || has_unknown_child(table)
+            })
     }
 
     /// Whether the server may store another value than the one that is assigned. It does where a column is generated

@@ -5,7 +5,7 @@ use pgverdict_catalog::{CastContext, CastMethod, Function, TypeId, TypeKind, qua
 use super::call::{is_builtin_type, volatility};
 use super::coercion::{Pathway, STRING_CATEGORY};
 use super::polymorphic::is_polymorphic;
-use super::{Operand, Resolver, UNPRINTABLE, error};
+use super::{Operand, Resolver, UNPRINTABLE, dotted, error};
 use crate::Error;
 use crate::tree::{Callee, Hazard, Volatility};
 use crate::value::{MODIFIER_OFFSET, Requirement, Sort, base_with_modifier, is_integer};
@@ -228,11 +228,8 @@ impl Resolver<'_> {
 
     /// Some calls are known by their names, so a cast to a user's type has its schema before that.
     fn cast_name(&self, target: TypeId) -> String {
-        let name = self.describe(Operand::Known(target));
-        match self.catalog.ty(target).filter(|_| !is_builtin_type(target)) {
-            Some(ty) => format!("{}.{name}", ty.schema),
-            None => name,
-        }
+        let users = self.catalog.ty(target).filter(|_| !is_builtin_type(target));
+        dotted(users.map(|ty| ty.schema.as_str()), &self.describe(Operand::Known(target)))
     }
 
     fn type_sql(&self, ty: TypeId) -> String {
